@@ -12,21 +12,35 @@ if TYPE_CHECKING:
     from hpbench.errors import Declined, InputError, Notice, RunError
     from hpbench.interfaces.designs import Combining, Precoding
     from hpbench.interfaces.hooks import hookimpl
+    from hpbench.interfaces.link import Link
     from hpbench.interfaces.paths import Paths
-    from hpbench.interfaces.plugins import Bound, ChannelModel, Combiner, Options, Precoder
+    from hpbench.interfaces.plugins import (
+        Architecture,
+        Bound,
+        ChannelModel,
+        Combiner,
+        DigitalStage,
+        Metric,
+        Options,
+        Precoder,
+    )
     from hpbench.interfaces.problem import Batch, Problem
     from hpbench.interfaces.system import System
-    from hpbench.results.reading import Results, load_results
     from hpbench.workflow.compare import compare
+    from hpbench.workflow.results import Results, load_results
 
 __all__ = [
+    "Architecture",
     "Batch",
     "Bound",
     "ChannelModel",
     "Combiner",
     "Combining",
     "Declined",
+    "DigitalStage",
     "InputError",
+    "Link",
+    "Metric",
     "Notice",
     "Options",
     "Paths",
@@ -47,10 +61,20 @@ _HOMES = {
     "interfaces.designs": ["Combining", "Precoding"],
     "interfaces.hooks": ["hookimpl"],
     "interfaces.paths": ["Paths"],
-    "interfaces.plugins": ["Bound", "ChannelModel", "Combiner", "Options", "Precoder"],
+    "interfaces.plugins": [
+        "Architecture",
+        "Bound",
+        "ChannelModel",
+        "Combiner",
+        "DigitalStage",
+        "Metric",
+        "Options",
+        "Precoder",
+    ],
+    "interfaces.link": ["Link"],
     "interfaces.problem": ["Batch", "Problem"],
     "interfaces.system": ["System"],
-    "results.reading": ["Results", "load_results"],
+    "workflow.results": ["Results", "load_results"],
     "workflow.compare": ["compare"],
 }
 

@@ -6,6 +6,7 @@ BS_ANTENNAS = 65_536
 USER_ANTENNAS = 1_024
 USERS = 256
 BS_CHAINS = 1_024
+SUBCARRIERS = 8_192
 PHASE_BITS = 16
 SNR_DB = 300
 PATHS = 10_000
@@ -13,6 +14,8 @@ REALIZATIONS = 10_000_000
 POINTS = 10_000
 DESIGNS_PER_SCHEME = 20_000_000
 ENTRIES_PER_REALIZATION = 2**24
+# Over all subcarriers: 3,300 of them with 256 × 16 antennas and 4 users are 54 million.
+ENTRIES_PER_BAND = 2**26
 # For one call of a plugin, on the small systems of its checks.
 CHECK_SECONDS = 60
 SCENARIO_BYTES = 10**6
@@ -33,14 +36,19 @@ def require_at_most(what: str, value: int, limit: int, mend: str) -> None:
         raise InputError(f"{what} is {value:,}, and the limit is {limit:,}. {mend}")
 
 
-def require_sizes(where: str, realizations: int, users: int, rx: int, tx: int, mend: str) -> None:
+def require_sizes(
+    where: str, realizations: int, users: int, rx: int, tx: int, mend: str, subcarriers: int = 1
+) -> None:
     """Refuse channels that are past any limit, with what they would take as matrices."""
-    mend = f"The matrices would take {size_text(16 * realizations * users * rx * tx)}. {mend}"
+    entries = subcarriers * users * rx * tx
+    mend = f"The matrices would take {size_text(16 * realizations * entries)}. {mend}"
     for what, value, limit in (
         ("the number of realizations", realizations, REALIZATIONS),
         ("the number of users", users, USERS),
         ("user_antennas", rx, USER_ANTENNAS),
         ("bs_antennas", tx, BS_ANTENNAS),
         ("users × user_antennas × bs_antennas", users * rx * tx, ENTRIES_PER_REALIZATION),
+        ("subcarriers", subcarriers, SUBCARRIERS),
+        ("subcarriers × users × user_antennas × bs_antennas", entries, ENTRIES_PER_BAND),
     ):
         require_at_most(f"{where}: {what}", value, limit, mend)

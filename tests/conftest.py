@@ -18,7 +18,7 @@ def cli(tmp_path, monkeypatch):
     """Run `hpbench ...` in this process, in an empty folder, and check its exit status."""
     monkeypatch.chdir(tmp_path)
     # Starting a worker takes longer than a small run does. --workers still gives more.
-    monkeypatch.setattr("hpbench.engine.processes.available_cores", lambda: 1)
+    monkeypatch.setattr("hpbench.workers.processes.available_cores", lambda: 1)
 
     def run(*arguments, status=0, **settings):
         result = CliRunner().invoke(
@@ -33,5 +33,5 @@ def cli(tmp_path, monkeypatch):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Drawing takes most of a small run's time, and most tests look only at the numbers."""
-    monkeypatch.setattr("hpbench.report.files.charts_of", lambda view: [])
-    monkeypatch.setattr("hpbench.report.files._USUAL_FIGURES", 0)
+    monkeypatch.setattr("hpbench.report.writing.charts_of", lambda view: [])
+    monkeypatch.setattr("hpbench.report.writing._USUAL_FIGURES", 0)

@@ -16,14 +16,14 @@ from hpbench import System
 from hpbench.channels.block import Block
 from hpbench.channels.generate import Recipe
 from hpbench.channels.store import Header, write_set
-from hpbench.engine.cells import Cells
-from hpbench.engine.evaluation import evaluate
-from hpbench.engine.jobs import Job, Setting
-from hpbench.engine.schedule import stage_of
+from hpbench.evaluation.evaluate import evaluate
 from hpbench.registry.catalog import Registry
 from hpbench.scenario.document import SchemeTable
 from hpbench.scenario.points import Geometry
 from hpbench.scenario.schemes import choose, scheme_of
+from hpbench.scheduling.cells import Cells
+from hpbench.scheduling.jobs import Job, Setting
+from hpbench.scheduling.schedule import spec_of
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -129,7 +129,7 @@ def cells_of(scheme, system, block, settings, seed=1):
     """The engine's table (settings, realisations), computed in this process."""
     if isinstance(scheme, str):
         scheme = {"bound" if REGISTRY.get("bound", scheme) else "precoder": scheme}
-    lead, *combiner = map(stage_of, scheme_of(SchemeTable(**scheme), REGISTRY).choices)
+    lead, *combiner = map(spec_of, scheme_of(SchemeTable(**scheme), REGISTRY).choices)
     settings = [Setting(*setting) for setting in settings]
     indices = np.arange(len(block))
     job = Job(lead, next(iter(combiner), None), system, settings, seed, block, indices)

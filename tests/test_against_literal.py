@@ -6,7 +6,7 @@ import pytest
 import literal
 from hpbench import toolbox
 from hpbench.interfaces.problem import random_generator
-from hpbench_plugins import mo_altmin, wmmse
+from hpbench_plugins.algorithms import mo_altmin, wmmse
 from support import cells_of, drawn, system_of
 
 SYSTEMS = [system_of(3, 64, 8, 4, 4), system_of(3, 64, 8, 4, 2), system_of(2, 16, 4, 2, 1)]

@@ -79,7 +79,7 @@ def test_a_fault_in_a_batch_is_traced_to_its_realization(cli, fault):
     Path("idea.py").write_text(f"""
 import os
 from hpbench import hookimpl
-from hpbench_plugins.cwap import Cwap
+from hpbench_plugins.algorithms.cwap import Cwap
 
 class Fragile(Cwap):
     name = "fragile"
@@ -103,8 +103,8 @@ def hpbench_precoders():
 
 
 def test_a_scheme_that_only_crashes_is_given_up(cli, monkeypatch):
-    monkeypatch.setattr("hpbench.engine.supervision._SECONDS_LOST", 0)
-    monkeypatch.setattr("hpbench.engine.supervision._LOSSES_IN_A_ROW", 3)
+    monkeypatch.setattr("hpbench.workers.supervision._SECONDS_LOST", 0)
+    monkeypatch.setattr("hpbench.workers.supervision._LOSSES_IN_A_ROW", 3)
     plugin = plugin_file("idea.py", "os._exit(1)")
     path = scenario_file("matched", "bd", realizations=200)
     output = cli("compare", path, "--plugin", plugin, "--workers=1", status=1).output

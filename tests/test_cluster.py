@@ -106,7 +106,7 @@ def test_a_worker_with_a_missing_or_different_plugin_is_named(cli, monkeypatch):
 
 
 def test_an_unreachable_scheduler_gets_one_message(cli, monkeypatch):
-    monkeypatch.setattr("hpbench.engine.cluster._CONNECT_SECONDS", 1)
+    monkeypatch.setattr("hpbench.workers.dask_client._CONNECT_SECONDS", 1)
     with socket.socket() as closed:  # ours, and bound but not listening
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"

@@ -8,7 +8,7 @@ import pytest
 
 from hpbench import ChannelModel, Precoder, Precoding
 from hpbench.testing import check_plugin
-from hpbench_plugins.cwap import Cwap
+from hpbench_plugins.algorithms.cwap import Cwap
 from support import REGISTRY, plugin_file
 
 

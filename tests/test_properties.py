@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hpbench import toolbox
-from hpbench.engine.cells import Outcome
+from hpbench.scheduling.cells import Outcome
 from support import PRECODERS, as_matrices, cells_of, drawn, rates_of, system_of
 
 SCHEMES = [

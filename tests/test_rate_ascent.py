@@ -8,11 +8,16 @@ import pytest
 
 from hpbench import Batch, System
 from hpbench.toolbox import hermitian, low_rank, quantize, steering_vectors, user_rates
-from hpbench_plugins import _annealing
-from hpbench_plugins.ag import AdaptiveGradient
-from hpbench_plugins.capacity import hpbench_bounds
-from hpbench_plugins.cwap import Cwap
-from hpbench_plugins.rate_ascent import RateAscent, clear_of_others, cwap_with_ag, stream_powers
+from hpbench_plugins.algorithms import _annealing
+from hpbench_plugins.algorithms.ag import AdaptiveGradient
+from hpbench_plugins.algorithms.cwap import Cwap
+from hpbench_plugins.algorithms.rate_ascent import (
+    RateAscent,
+    clear_of_others,
+    cwap_with_ag,
+    stream_powers,
+)
+from hpbench_plugins.bounds.capacity import hpbench_bounds
 
 SMALL = System(users=3, bs_antennas=32, user_antennas=8, rf_chains=2, streams=2)
 RESOLUTIONS = [1, 2, 3, 16, None]

@@ -7,7 +7,7 @@ import pytest
 
 from hpbench import Paths, compare
 from hpbench.channels.block import Block
-from hpbench_plugins import ag, cwap, pe_altmin
+from hpbench_plugins.algorithms import ag, cwap, pe_altmin
 from support import DATA, ROOT, cells_of, drawn, rates_of, rows_of, system_of
 
 REFERENCE = DATA / "reference"

@@ -10,7 +10,7 @@ import pytest
 from hpbench import Options
 from hpbench.registry.catalog import Entry, Origin
 from hpbench.scenario.schemes import choose
-from hpbench_plugins.cwap import Cwap
+from hpbench_plugins.algorithms.cwap import Cwap
 from support import numbers, plugin_file, scenario_file
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -49,7 +49,7 @@ def test_options_channels_the_core_and_fresh_recompute(computed, monkeypatch):
     assert computed("bd", seed=2) == 6
     assert computed("bd") == 0
     assert computed("bd", options=["--fresh"]) == 6
-    monkeypatch.setattr("hpbench.engine.schedule.core_digest", lambda: "another core")
+    monkeypatch.setattr("hpbench.scheduling.schedule.core_digest", lambda: "another core")
     assert computed("bd") == 6
 
 

@@ -40,7 +40,7 @@ def meaning(content, folder):
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     plan = plan_run(read_scenario(path), REGISTRY)
     schemes = [scheme.table() for scheme in plan.schemes]
-    channel = plan.supply.model.options, plan.scenario.channel.normalize
+    channel = plan.source.model.options, plan.scenario.channel.normalize
     return plan.points, schemes, channel, plan.realizations, plan.scenario.seed
 
 

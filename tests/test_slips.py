@@ -9,7 +9,7 @@ import pytest
 import hpbench
 from hpbench import InputError, Notice, Precoding, compare, toolbox
 from hpbench.testing import check_plugin
-from hpbench_plugins.cwap import Cwap
+from hpbench_plugins.algorithms.cwap import Cwap
 from support import (
     as_matrices,
     drawn,

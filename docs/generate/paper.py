@@ -6,7 +6,7 @@ import itertools
 from common import REFERENCE, SIZES, SWEEPS, gap_text, row, run, signed, standing, table
 
 from hpbench import System
-from hpbench_plugins import ag, cwap, pe_altmin
+from hpbench_plugins.algorithms import ag, cwap, pe_altmin
 
 CWAP, PE, PE_BD = "cwap + ag", "pe-altmin", "pe-altmin + bd"
 HEADER = ["Table", "N_BS", "N_U", "U", "M", "N_S"]

@@ -11,21 +11,21 @@ import numpy as np
 from hpbench.authoring.trials import Trial, hard_trials, ordinary_trials
 from hpbench.channels.block import Block
 from hpbench.channels.generate import Recipe
-from hpbench.engine.calls import DROPS_IMAGINARY
-from hpbench.engine.cells import Cells, Outcome
-from hpbench.engine.jobs import Job, Stage
-from hpbench.engine.processes import Worker
-from hpbench.engine.sampling import WorkerSampler
-from hpbench.engine.schedule import stage_of
-from hpbench.engine.supervision import supervise
 from hpbench.errors import InputError
-from hpbench.interfaces.plugins import method_name, takes_batches, written_at
+from hpbench.evaluation.calls import DROPS_IMAGINARY
+from hpbench.interfaces.kinds import KINDS, takes_batches, written_at
 from hpbench.registry.catalog import Entry, Registry
 from hpbench.results.analysis import FAULTS, exceeds
 from hpbench.scenario.document import SchemeTable
 from hpbench.scenario.points import Geometry
 from hpbench.scenario.schemes import Choice, choose, scheme_of
+from hpbench.scheduling.cells import Cells, Outcome
+from hpbench.scheduling.jobs import Job, PluginSpec
+from hpbench.scheduling.schedule import spec_of
 from hpbench.toolbox import Array
+from hpbench.workers.processes import Worker
+from hpbench.workers.sampling import WorkerSampler
+from hpbench.workers.supervision import supervise
 
 _SAME_SEED = "the same seed gives the same result"
 _NO_STATE = "no state is kept between realizations"
@@ -49,7 +49,7 @@ def check(
     table: dict[str, Any] = {entry.kind: entry.name, f"{entry.kind}_options": dict(options)}
     if entry.kind == "combiner" and (lead := registry.default("precoder")):
         table["precoder"] = lead.name
-    stages = [stage_of(choice) for choice in scheme_of(SchemeTable(**table), registry).choices]
+    stages = [spec_of(choice) for choice in scheme_of(SchemeTable(**table), registry).choices]
     with _fresh_worker() as worker:
         findings = list(_AlgorithmCheck(entry, stages, worker, timeout).findings())
         if entry.kind == "bound" and not findings[0].failure:
@@ -58,11 +58,11 @@ def check(
 
 
 def _check_bound(
-    stages: list[Stage], registry: Registry, worker: Worker, timeout: float
+    stages: list[PluginSpec], registry: Registry, worker: Worker, timeout: float
 ) -> Finding:
     lead = registry.default("precoder")
     scheme = scheme_of(SchemeTable(precoder=lead.name if lead else None), registry)
-    rivals = [stage_of(choice) for choice in scheme.choices]
+    rivals = [spec_of(choice) for choice in scheme.choices]
     for trial in ordinary_trials():
         bound, rates = (
             _rates(supervise(_job(each, trial, timeout), worker).cells) for each in (stages, rivals)
@@ -77,7 +77,7 @@ def _check_bound(
     return Finding(_ABOVE)
 
 
-def _job(stages: list[Stage], trial: Trial, timeout: float) -> Job:
+def _job(stages: list[PluginSpec], trial: Trial, timeout: float) -> Job:
     lead, *combiner = stages
     return Job(
         lead=lead,
@@ -103,7 +103,7 @@ def _fresh_worker() -> Iterator[Worker]:
 @dataclass
 class _AlgorithmCheck:
     entry: Entry
-    stages: list[Stage]
+    stages: list[PluginSpec]
     worker: Worker
     timeout: float
 
@@ -154,7 +154,7 @@ class _AlgorithmCheck:
     def _shortcuts(self, job: Job, rates: Array) -> Iterator[Finding]:
         plugin, kind = self.entry.plugin, self.entry.kind
         if takes_batches(plugin, kind):
-            single, settings = method_name(kind), np.arange(len(job.settings))
+            single, settings = KINDS[kind].method, np.arange(len(job.settings))
             parts = [job.part(settings, np.array([n])) for n in range(len(job.indices))]
             alone = np.hstack([_rates(supervise(part, self.worker).cells) for part in parts])
             fault = _change(rates, alone, "for each realization alone")

@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from hpbench.interfaces.plugins import KINDS
+from hpbench.interfaces.kinds import KINDS
 from hpbench.registry.catalog import Registry
 
 

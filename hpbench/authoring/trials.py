@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpbench.channels.block import Block
-from hpbench.engine.jobs import Setting
 from hpbench.interfaces.paths import PATH_FIELDS, Paths
 from hpbench.interfaces.system import System
+from hpbench.scheduling.jobs import Setting
 
 _USUAL = [Setting(bits, snr_db) for bits in (1, 3, None) for snr_db in (-5.0, 15.0)]
 
@@ -57,7 +57,7 @@ def _trial(
         users=users, bs_antennas=tx, user_antennas=rx, rf_chains=chains, streams=streams
     )
     rng, shape = np.random.default_rng(0), (realizations, users, paths)
-    angles = {field: rng.uniform(0, np.pi, shape) for field in PATH_FIELDS[1:]}
+    angles = {field: rng.uniform(0, np.pi, shape) for field in PATH_FIELDS[1:5]}
     gains = (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
     block = Block(Paths(gains=gains, **angles), system.bs_array, system.user_array)
     return Trial(name, system, block, _USUAL)

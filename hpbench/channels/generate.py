@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -13,7 +13,7 @@ import numpy as np
 from hpbench import limits
 from hpbench.channels.store import ChannelSet, Header, write_set
 from hpbench.errors import InputError, describe
-from hpbench.interfaces.paths import PATH_FIELDS, Paths
+from hpbench.interfaces.paths import Paths, path_arrays
 from hpbench.interfaces.problem import random_generator
 from hpbench.interfaces.system import System
 from hpbench.scenario.points import Geometry
@@ -32,6 +32,8 @@ class Recipe:
     seed: int
     sampler: "Sampler | None" = None
     """Calls `sample` somewhere else than in this process."""
+    band: Mapping[str, Any] = field(default_factory=dict)
+    """The scenario's. It changes no draw, and is what an export gives unless told otherwise."""
 
     @cached_property
     def digest(self) -> str:
@@ -41,6 +43,7 @@ class Recipe:
     def header(self, realizations: int) -> Header:
         entry = self.model.entry
         users, rx, tx = self.geometry.shape
+        first = self._first
         return Header(
             realizations=realizations,
             users=users,
@@ -48,7 +51,10 @@ class Recipe:
             bs_antennas=tx,
             bs_array=self.geometry.bs_array,
             user_array=self.geometry.user_array,
-            single_precision=not isinstance(self._first, Paths) and self._first.dtype in _SINGLE,
+            single_precision=not isinstance(first, Paths) and first.dtype in _SINGLE,
+            paths=first.gains.shape[-1] if isinstance(first, Paths) else 0,
+            taps=0 if isinstance(first, Paths) or first.ndim == 3 else len(first),
+            **self.band,
             seed=self.seed,
             origin={
                 "model": entry.name,
@@ -102,6 +108,8 @@ class Recipe:
         except (Exception, SystemExit) as error:
             raise self.fault(index, f"it raised {describe(error)}{_line(error)}.") from error
         try:
+            if isinstance(drawn, Paths) and len(system.bs_array + system.user_array) > 4:
+                raise InputError('its paths are for one polarisation. Give shapes such as "8x4".')
             return (
                 _checked_paths(drawn, users)
                 if isinstance(drawn, Paths)
@@ -146,7 +154,9 @@ def _line(error: BaseException) -> str:
 
 def _checked(drawn: object, shape: tuple[int, int, int]) -> Array:
     matrices = _numbers(drawn, "what it returned")
-    if matrices.shape != shape:
+    if matrices.shape == (1, *shape):
+        matrices = matrices[0]
+    if matrices.shape[-3:] != shape or matrices.ndim > 4 or not matrices.size:
         swapped = matrices.shape == (shape[0], shape[2], shape[1])
         raise InputError(
             f"expected shape {shape}, which is (users, user_antennas, bs_antennas), and got "
@@ -156,13 +166,18 @@ def _checked(drawn: object, shape: tuple[int, int, int]) -> Array:
 
 
 def _checked_paths(drawn: Paths, users: int) -> Paths:
-    parts = {name: _numbers(getattr(drawn, name), f"Paths.{name}") for name in PATH_FIELDS}
+    given = {
+        name: part for name, part in vars(drawn).items() if name != "delays" or part is not None
+    }
+    parts = {name: _numbers(part, f"Paths.{name}") for name, part in given.items()}
     shape = (users, *parts["gains"].shape[-1:])
     for name, part in parts.items():
         if part.shape != shape or part.ndim != 2 or not part.size:
             raise InputError(f"expected Paths.{name} as (users, paths), and got {part.shape}.")
         if name != "gains" and part.dtype.kind == "c":
-            raise InputError(f"expected real angles in Paths.{name}, and got complex numbers.")
+            raise InputError(f"expected real numbers in Paths.{name}, and got complex ones.")
+    if "delays" in parts and np.abs(parts["delays"]).max() > 1:
+        raise InputError("expected Paths.delays in seconds, and got more than 1. Is it in ns?")
     limits.require_at_most("the number of paths", shape[1], limits.PATHS, "Return matrices.")
     return Paths(
         **{n: part.astype(complex if n == "gains" else float) for n, part in parts.items()}
@@ -185,9 +200,13 @@ def _numbers(value: object, name: str) -> Array:
 
 
 def _parts(drawn: Array | Paths) -> list[Array]:
-    return [getattr(drawn, name) for name in PATH_FIELDS] if isinstance(drawn, Paths) else [drawn]
+    return [*path_arrays(drawn).values()] if isinstance(drawn, Paths) else [drawn]
 
 
 def _stack(draws: list[Array | Paths]) -> Array | Paths:
     parts = [np.stack(same) for same in zip(*map(_parts, draws), strict=True)]
-    return Paths(**dict(zip(PATH_FIELDS, parts, strict=True))) if len(parts) > 1 else parts[0]
+    return (
+        Paths(**dict(zip(path_arrays(draws[0]), parts, strict=True)))
+        if isinstance(draws[0], Paths)
+        else parts[0]
+    )

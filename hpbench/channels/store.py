@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,14 +13,15 @@ import numpy as np
 
 from hpbench import hdf5, limits
 from hpbench.channels.block import Block
-from hpbench.errors import InputError
+from hpbench.errors import InputError, counted
 from hpbench.files import atomic
 from hpbench.interfaces.paths import PATH_FIELDS, Paths
-from hpbench.interfaces.system import ArrayShape, squarest
+from hpbench.interfaces.system import CARRIER_GHZ, ArrayShape, System, squarest
 from hpbench.toolbox import Array
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 BLOCK_BYTES = 24 * 2**20
+BAND_KEYS = ("subcarriers", "bandwidth_ghz", "carrier_ghz", "beam_squint")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,27 +39,71 @@ class Header:
     seed: int | None = None
     origin: dict[str, Any] = field(default_factory=dict)
     """Plain JSON values that say where the set came from."""
+    paths: int = 0
+    """To each user, if it holds paths."""
+    taps: int = 0
+    """If it holds several taps."""
+    has_estimate: bool = False
+    # The band of its matrices. Paths and taps serve any, and name the one they were drawn for.
+    subcarriers: int = 1
+    bandwidth_ghz: float | None = None
+    carrier_ghz: float | None = None
+    beam_squint: bool | None = None
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
         return self.realizations, self.users, self.user_antennas, self.bs_antennas
 
     @property
-    def block_size(self) -> int:
-        """How many realisations fit in BLOCK_BYTES as matrices."""
-        return max(1, BLOCK_BYTES // (16 * math.prod(self.shape[1:])))
+    def serves_any_band(self) -> bool:
+        """A model's single matrix is one tap, and so flat. An imported one is one subcarrier."""
+        return bool(self.paths or self.taps or "model" in self.origin)
 
-    def block(self, data: Array | Paths) -> Block:
+    @property
+    def stored_subcarriers(self) -> int:
+        return 1 if self.serves_any_band else self.subcarriers
+
+    @property
+    def block_size(self) -> int:
+        """How many realisations to read at once."""
+        return self.fitting_in_memory(self.stored_subcarriers)
+
+    def fitting_in_memory(self, subcarriers: int) -> int:
+        """How many realisations fit in BLOCK_BYTES, as matrices and steering vectors."""
+        rx, tx = self.user_antennas, self.bs_antennas
+        matrices = max(subcarriers, self.taps) * (1 + self.has_estimate)
+        return max(
+            1, BLOCK_BYTES // (16 * self.users * (matrices * rx * tx + self.paths * (rx + tx)))
+        )
+
+    def system(self) -> System:
+        """Its arrays and its band."""
+        return System(
+            users=self.users,
+            bs_antennas=self.bs_antennas,
+            user_antennas=self.user_antennas,
+            rf_chains=1,
+            streams=1,
+            bs_array=self.bs_array or squarest(self.bs_antennas),
+            user_array=self.user_array or squarest(self.user_antennas),
+            subcarriers=self.subcarriers,
+            bandwidth_ghz=self.bandwidth_ghz,
+            carrier_ghz=self.carrier_ghz or CARRIER_GHZ,
+            beam_squint=self.beam_squint is not False,
+        )
+
+    def block(self, data: Array | Paths, estimate: Array | None = None) -> Block:
+        system = self.system()
+        taps = self.taps > 0
         return Block(
-            data,
-            self.bs_array or squarest(self.bs_antennas),
-            self.user_array or squarest(self.user_antennas),
-            self.single_precision,
+            data, system.bs_array, system.user_array, self.single_precision, taps, estimate
         )
 
     def fingerprint(self, digests: Array) -> str:
         """Covers all that a rate can depend on, and so not the origin."""
         facts = [self.shape, self.bs_array, self.user_array, self.single_precision]
+        if self.taps or self.has_estimate or self.stored_subcarriers > 1:
+            facts.append((self.taps, self.has_estimate, self.stored_subcarriers))
         return hashlib.sha256(json.dumps(facts).encode() + digests.tobytes()).hexdigest()
 
 
@@ -76,6 +121,37 @@ class Survey:
         return float(self.user_powers.mean())
 
 
+def require_band(header: Header, system: System, name: str) -> None:
+    """Refuse a band that the channels called `name` cannot give."""
+    count, width, carrier = system.subcarriers, system.bandwidth_ghz, system.carrier_ghz
+    limits.require_sizes(
+        "one realization", 1, system.users, *header.shape[2:], "Ask for less.", count
+    )
+    if width and width >= 2 * carrier:
+        raise InputError(
+            f"a band of {width:g} GHz around {carrier:g} GHz reaches zero frequency. Both are in "
+            "GHz: narrow bandwidth_ghz, or raise carrier_ghz."
+        )
+    if header.paths and count > 1 and not width:
+        raise InputError(
+            f"{count:,} subcarriers are computed from paths, which needs the bandwidth. Add it, "
+            "as in bandwidth_ghz = 2."
+        )
+    if header.serves_any_band:
+        return
+    if count > header.subcarriers:
+        raise InputError(
+            f"{name} holds {counted(header.subcarriers, 'subcarrier')}, and {count:,} are asked "
+            "for. Ask for fewer, or import the file again with all of its band."
+        )
+    for key in BAND_KEYS[1:]:
+        if (held := getattr(header, key)) not in (None, getattr(system, key)):
+            raise InputError(
+                f"{name} holds matrices for {key} = {json.dumps(held)}, and they serve no other. "
+                "Leave the key out."
+            )
+
+
 def require_set_suffix(path: Path) -> None:
     if path.suffix.lower() in (".mat", ".npy", ".npz"):
         raise InputError(
@@ -84,12 +160,12 @@ def require_set_suffix(path: Path) -> None:
         )
 
 
-def write_set(path: Path, header: Header, pieces: Iterable[Array | Paths]) -> None:
+def write_set(path: Path, header: Header, pieces: Iterable[Array | Paths | Block]) -> None:
     """Store `pieces`, which are the header's realisations in order: whole or not at all."""
     with atomic(path) as scratch, hdf5.create(scratch, "channels", FORMAT_VERSION) as file:
         digests, start = [], 0
         for piece in pieces:
-            block = header.block(piece)
+            block = piece if isinstance(piece, Block) else header.block(piece)
             for name, array in block.arrays().items():
                 if not start:
                     file.create_dataset(name, (header.realizations, *array.shape[1:]), array.dtype)
@@ -104,6 +180,7 @@ def write_set(path: Path, header: Header, pieces: Iterable[Array | Paths]) -> No
             "user_array": header.user_array,
             "precision": "single" if header.single_precision else "double",
             "seed": header.seed,
+            **{key: getattr(header, key) for key in BAND_KEYS},
             "origin": json.dumps(header.origin),
             "fingerprint": header.fingerprint(np.concatenate(digests)),
         }
@@ -119,25 +196,25 @@ class ChannelSet:
         with hdf5.open_readonly(path) as file, hdf5.reading(path):
             mend = f"If it holds channels, convert it: `hpbench channels import {path} -o set.h5`."
             hdf5.require_format(file, "channels", FORMAT_VERSION, mend)
-            self.holds_paths = file.get("paths", getlink=True) is not None
-            datasets = self._datasets(file)
-            self.header = _read_header(file, datasets, self.holds_paths)
-            self.path_count: int | None = datasets[0].shape[-1] if self.holds_paths else None
+            datasets = _datasets(file)
+            self.header = _read_header(file, datasets)
             self.fingerprint = str(file.attrs["fingerprint"])
-            narrow = not self.holds_paths and datasets[0].dtype == np.complex64
+            narrow = not self.header.paths and next(iter(datasets.values())).dtype == np.complex64
             self.matrix_type = np.dtype(np.complex64 if narrow else np.complex128)
 
     def read(self, start: int, stop: int) -> Block:
         with hdf5.open_readonly(self.path) as file, hdf5.reading(self.path):
             if file.attrs["fingerprint"] != self.fingerprint:
                 raise InputError(f"{self.path} was replaced while in use. Run the command again.")
-            arrays = [dataset[start:stop] for dataset in self._datasets(file)]
-        paths = dict(zip(PATH_FIELDS, arrays, strict=False))
-        return self.header.block(Paths(**paths) if self.holds_paths else arrays[0])
+            arrays = {name: dataset[start:stop] for name, dataset in _datasets(file).items()}
+        if self.header.paths:
+            return self.header.block(Paths(**dict(zip(PATH_FIELDS, arrays.values(), strict=False))))
+        return self.header.block(*arrays.values())
 
-    def blocks(self, stop: int | None = None) -> Iterator[Block]:
+    def blocks(self, stop: int | None = None, subcarriers: int = 1) -> Iterator[Block]:
+        """Small enough to be made into that many subcarriers."""
         stop = stop or self.header.realizations
-        size = max(1, self.header.block_size // (1 + (self.path_count or 0) // 16))
+        size = min(self.header.block_size, self.header.fitting_in_memory(subcarriers))
         for start in range(0, stop, size):
             yield self.read(start, min(start + size, stop))
 
@@ -152,50 +229,70 @@ class ChannelSet:
                     total, empty = total + powers.sum(0), empty + int((powers == 0).sum())
             survey = Survey(np.concatenate(digests), total / self.header.realizations, empty)
             if self.header.fingerprint(survey.digests) != self.fingerprint:
+                band = "subcarrier," * (self.header.stored_subcarriers > 1)
                 raise InputError(
                     f"{self.path} no longer matches its fingerprint: it was changed or damaged "
                     "after it was stored. Copy it again or, if the change was meant, store it "
                     f"anew: `hpbench channels import {self.path} -o new.h5 "
-                    "--axes realization,user,rx,tx`."
+                    f"--axes realization,{band}user,rx,tx`."
                 )
             self._survey = survey
         return self._survey
 
-    def _datasets(self, file: h5py.File) -> list[h5py.Dataset]:
-        names = [f"paths/{name}" for name in PATH_FIELDS] if self.holds_paths else ["H"]
-        return [hdf5.local_member(file, name) for name in names]
+
+def _datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
+    """Its arrays, in the order of `Block.arrays`."""
+
+    def holds(group: h5py.Group, name: str) -> bool:
+        return group.get(name, getlink=True) is not None
+
+    if holds(file, "paths"):
+        delays = holds(hdf5.local_member(file, "paths"), "delays")
+        names = [f"paths/{name}" for name in PATH_FIELDS if delays or name != "delays"]
+    else:
+        names = ["taps" if holds(file, "taps") else "H", *["estimate"] * holds(file, "estimate")]
+    return {name: hdf5.local_member(file, name) for name in names}
 
 
-def _read_header(file: h5py.File, datasets: list[h5py.Dataset], holds_paths: bool) -> Header:
+def _read_header(file: h5py.File, datasets: dict[str, h5py.Dataset]) -> Header:
     attrs = file.attrs
-    if not all(isinstance(d, h5py.Dataset) and d.dtype.kind in "fc" for d in datasets):
+    if not all(isinstance(d, h5py.Dataset) and d.dtype.kind in "fc" for d in datasets.values()):
         raise ValueError("its arrays are not numbers")
-    shape = datasets[0].shape
-    arrays = {
-        name: (int(attrs[name][0]), int(attrs[name][1]))
-        for name in ("bs_array", "user_array")
-        if name in attrs
-    }
+    shape, holds_paths = next(iter(datasets.values())).shape, "paths/gains" in datasets
+
+    def stated(name: str, kind: Callable[[Any], Any]) -> Any:
+        return kind(attrs[name]) if name in attrs else None
+
     header = Header(
         realizations=shape[0],
-        users=shape[1],
+        users=shape[-2] if holds_paths else shape[-3],
         user_antennas=int(attrs["user_antennas"]),
         bs_antennas=int(attrs["bs_antennas"]),
-        bs_array=arrays.get("bs_array"),
-        user_array=arrays.get("user_array"),
+        bs_array=stated("bs_array", lambda sides: tuple(map(int, sides))),
+        user_array=stated("user_array", lambda sides: tuple(map(int, sides))),
         single_precision=attrs["precision"] == "single",
-        seed=int(attrs["seed"]) if "seed" in attrs else None,
+        seed=stated("seed", int),
         origin=dict(json.loads(attrs["origin"])),
+        paths=shape[-1] if holds_paths else 0,
+        taps=shape[1] if "taps" in datasets else 0,
+        has_estimate="estimate" in datasets,
+        subcarriers=stated("subcarriers", int) or 1,
+        bandwidth_ghz=stated("bandwidth_ghz", float),
+        carrier_ghz=stated("carrier_ghz", float),
+        beam_squint=stated("beam_squint", bool),
     )
-    limits.require_sizes(file.filename, *header.shape, mend="Store a smaller set.")
+    matrices = header.taps or header.stored_subcarriers
+    limits.require_sizes(file.filename, *header.shape, "Store a smaller set.", matrices)
+    limits.require_at_most("The number of paths", header.paths, limits.PATHS, "Store fewer.")
+    expected = (header.realizations, *[matrices] * (matrices > 1), *header.shape[1:])
     if holds_paths:
-        limits.require_at_most("The number of paths", shape[-1], limits.PATHS, "Store fewer.")
-    expected = (*header.shape[:2], shape[-1]) if holds_paths else header.shape
-    if min(*shape, *header.shape) < 1 or any(dataset.shape != expected for dataset in datasets):
+        expected = (*header.shape[:2], header.paths)
+    if min(*shape, *header.shape) < 1 or any(d.shape != expected for d in datasets.values()):
         raise ValueError("its arrays' shapes disagree")
     for name, antennas in (("bs_array", header.bs_antennas), ("user_array", header.user_antennas)):
-        if name in arrays and (min(arrays[name]) < 1 or math.prod(arrays[name]) != antennas):
+        sides = getattr(header, name)
+        if sides and (len(sides) not in (2, 3) or min(sides) < 1 or math.prod(sides) != antennas):
             raise ValueError(f"its {name} does not have {antennas} antennas")
-    for dataset in datasets:
+    for dataset in datasets.values():
         hdf5.require_stored(dataset)
     return header

@@ -18,14 +18,14 @@ _RANKED_BLOCKS = 10
 def summarize(path: Path) -> list[str]:
     stored = ChannelSet(path)
     header, survey = stored.header, stored.survey()
-    held = f"{counted(stored.path_count, 'path')} to each user" if stored.path_count else "matrices"
     power = survey.mean_power
     facts = {
         "realizations": f"{header.realizations:,}",
         "users": header.users,
         "user_antennas": _array_text(header.user_antennas, header.user_array),
         "bs_antennas": _array_text(header.bs_antennas, header.bs_array),
-        "stored as": f"{held}, {size_text(path.stat().st_size)}",
+        "stored as": f"{_form_text(stored)}, {size_text(path.stat().st_size)}",
+        "band": _band_text(header),
         "precision": "single" if header.single_precision else "double",
         "origin": _origin_text(header),
         "seed": "none" if header.seed is None else header.seed,
@@ -40,8 +40,9 @@ def summarize(path: Path) -> list[str]:
 
 
 def sizes_text(header: Header) -> str:
+    band = f"{header.subcarriers:,} subcarriers × " * (header.subcarriers > 1)
     return (
-        f"{counted(header.realizations, 'realization')} × {counted(header.users, 'user')} × "
+        f"{counted(header.realizations, 'realization')} × {band}{counted(header.users, 'user')} × "
         f"{header.user_antennas} rx × {header.bs_antennas} tx"
     )
 
@@ -55,6 +56,24 @@ def scale_advice(mean_power: float) -> str | None:
         f"{10 * math.log10(mean_power):+.0f} dB. The values are stored unchanged. Unless you mean "
         'that, set normalize = "set" or "user" under [channel] in the scenario.'
     )
+
+
+def _form_text(stored: ChannelSet) -> str:
+    header = stored.header
+    if paths := header.paths and stored.read(0, 1).paths:
+        delays = "without" if paths.delays is None else "with"
+        return f"{counted(header.paths, 'path')} to each user, {delays} delays"
+    if header.taps:
+        return f"{header.taps} taps"
+    return "matrices and their estimates" if header.has_estimate else "matrices"
+
+
+def _band_text(header: Header) -> str:
+    text = counted(header.subcarriers, "subcarrier")
+    text += f" over {header.bandwidth_ghz:g} GHz" if header.bandwidth_ghz else ""
+    text += f" at {header.carrier_ghz:g} GHz" if header.carrier_ghz else ""
+    text += ", without beam squint" * (header.beam_squint is False)
+    return f"any; drawn for {text}" if header.serves_any_band else text
 
 
 def _array_text(antennas: int, shape: ArrayShape | None) -> str:

@@ -77,12 +77,20 @@ def import_(**arguments: Any) -> None:
 @click.argument("path", metavar="SET", type=Path)
 @click.option("-o", "--out", type=Path, required=True, help="An .npz, .mat or .h5 file.")
 @click.option("--force", is_flag=True, help="Overwrite an existing file.")
-def export(path: Path, out: Path, force: bool) -> None:
-    """Write SET as matrices: H is (realization, user, rx, tx)."""
-    from hpbench.channels.export import export_set
+@click.option("--subcarriers", type=click.IntRange(1), help="[default: the set's own]")
+@click.option("--bandwidth-ghz", type=click.FloatRange(0, 1e6, min_open=True), help="Likewise.")
+@click.option("--carrier-ghz", type=click.FloatRange(0, 1e6, min_open=True), help="Likewise.")
+@click.option("--beam-squint/--no-beam-squint", default=None, help="Likewise.")
+def export(path: Path, out: Path, force: bool, **band: Any) -> None:
+    """Write SET as matrices: H is (realization, user, rx, tx), with a band's subcarriers second."""
+    from hpbench.channels.export import antenna_order, export_set
     from hpbench.channels.summary import sizes_text
 
-    _say(f"Wrote {out}: H is {sizes_text(export_set(path, out, force))}.")
+    header = export_set(path, out, force, {k: v for k, v in band.items() if v is not None})
+    _say(
+        f"Wrote {out}: H is {sizes_text(header)}.",
+        f"Antennas are in hpbench's order, {antenna_order(header)}: z runs fastest.",
+    )
 
 
 @channels.command()

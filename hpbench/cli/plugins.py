@@ -95,9 +95,9 @@ def check(name: str | None, plugins: tuple[Path, ...], timeout: float) -> None:
     from concurrent.futures import ThreadPoolExecutor
 
     from hpbench.authoring.checks import Finding, check
-    from hpbench.engine.processes import available_cores
     from hpbench.errors import InputError
     from hpbench.registry.catalog import Entry
+    from hpbench.workers.processes import available_cores
     from hpbench.workflow.plan import registry_with
 
     if name and name.lower().endswith(".py"):

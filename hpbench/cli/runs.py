@@ -110,7 +110,7 @@ def _show_plan(plan: "Plan", folder: Path) -> None:
         parts = ", ".join(f"{choice.entry.kind} {choice.title}" for choice in scheme.choices)
         lines.append(f"  {scheme.label}: {parts}")
     lines += [
-        f"{counted(plan.realizations, 'realization')}, {plan.supply.description}: "
+        f"{counted(plan.realizations, 'realization')}, {plan.source.description}: "
         f"{counted(plan.designs, 'design')} in all.",
         f"Disk: about {size_text(plan.disk_needed())} in {folder}, where "
         f"{size_text(free_disk(folder))} are free.",
@@ -181,8 +181,8 @@ def report(
     out: Path | None,
 ) -> None:
     """Draw the figures, tables and report of DIR again, without computing."""
-    from hpbench.report.files import DEFAULT_FORMATS
     from hpbench.report.terminal import show_results
+    from hpbench.report.writing import DEFAULT_FORMATS
     from hpbench.workflow.stored_run import redrawn
 
     out = out or folder

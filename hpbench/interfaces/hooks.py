@@ -1,47 +1,22 @@
-"""The hooks through which every plugin, built in or not, makes itself known."""
+"""The hooks through which every plugin, built in or not, makes itself known.
 
-from collections.abc import Iterable, Mapping
+Each kind's hook returns a list of classes. `hpbench_defaults` returns a plugin's name for any of
+these roles, and the first to claim a role keeps it: "combiner" follows a precoder that names none;
+"precoder" leads a combiner that no precoder names; "yardstick" is the precoder whose rate the
+others are a share of; "channel model" serves a scenario that names none; and "digital stage"
+completes a narrowband scheme on a wide band.
+"""
+
+from types import SimpleNamespace
 
 import pluggy
 
-from hpbench.interfaces.plugins import Bound, ChannelModel, Combiner, Precoder
+from hpbench.interfaces.kinds import KINDS
 
-hookspec = pluggy.HookspecMarker("hpbench")
 hookimpl = pluggy.HookimplMarker("hpbench")
 
-HOOK_OF_KIND = {
-    "precoder": "hpbench_precoders",
-    "combiner": "hpbench_combiners",
-    "bound": "hpbench_bounds",
-    "channel model": "hpbench_channel_models",
-}
-
-
-@hookspec
-def hpbench_precoders() -> Iterable[type[Precoder]] | None:
-    """Return precoder classes."""
-
-
-@hookspec
-def hpbench_combiners() -> Iterable[type[Combiner]] | None:
-    """Return combiner classes."""
-
-
-@hookspec
-def hpbench_bounds() -> Iterable[type[Bound]] | None:
-    """Return bound classes."""
-
-
-@hookspec
-def hpbench_channel_models() -> Iterable[type[ChannelModel]] | None:
-    """Return channel model classes."""
-
-
-@hookspec
-def hpbench_defaults() -> Mapping[str, str] | None:
-    """Name the plugin for any of these roles. The first to claim a role keeps it.
-
-    "combiner" follows a precoder that names none; "precoder" leads a combiner that no precoder
-    names; "yardstick" is the precoder whose rate the others are given as a share of; and
-    "channel model" serves a scenario that names none.
-    """
+DEFAULTS_HOOK = "hpbench_defaults"
+HOOKS = [*(kind.hook for kind in KINDS.values()), DEFAULTS_HOOK]
+SPECIFICATIONS = SimpleNamespace(
+    **{hook: pluggy.HookspecMarker("hpbench")(lambda: None) for hook in HOOKS}
+)

@@ -3,10 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 
-import numpy as np
-
 from hpbench.interfaces.system import ArrayShape
-from hpbench.toolbox import Array, hermitian, steering_vectors
+from hpbench.toolbox import Array, steering_vectors
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,7 +14,8 @@ class Paths:
         H_u = √(tx·rx/P) · Σ_p gains[u, p] · a_user(arrival) · a_bs(departure)ᴴ
 
     with the unit-norm `toolbox.steering_vectors`, so gains of mean power 1 give a mean |h|² of 1.
-    Angles are in radians; elevations are measured from the z-axis.
+    Angles are in radians; elevations are measured from the z-axis. At f from the carrier f_c, a
+    gain is multiplied by exp(−j2π·f·delay) and, with beam squint, each steering phase by 1 + f/f_c.
     """
 
     gains: Array
@@ -24,25 +23,25 @@ class Paths:
     departure_elevation: Array
     arrival_azimuth: Array
     arrival_elevation: Array
+    delays: Array | None = None
+    """In seconds. Without them the channel is flat, but for beam squint."""
 
     def departures(self, bs_array: ArrayShape) -> Array:
-        """The base station's steering vectors: (..., U, tx, P)."""
+        """The base station's steering vectors at the carrier: (..., U, tx, P)."""
         return steering_vectors(bs_array, self.departure_azimuth, self.departure_elevation)
 
     def arrivals(self, user_array: ArrayShape) -> Array:
-        """The users' steering vectors: (..., U, rx, P)."""
+        """The users' steering vectors at the carrier: (..., U, rx, P)."""
         return steering_vectors(user_array, self.arrival_azimuth, self.arrival_elevation)
 
 
 PATH_FIELDS = tuple(field.name for field in fields(Paths))
 
 
+def path_arrays(paths: Paths) -> dict[str, Array]:
+    """The fields that it has, by name."""
+    return {name: array for name in PATH_FIELDS if (array := getattr(paths, name)) is not None}
+
+
 def map_paths(paths: Paths, change: Callable[[Array], Array]) -> Paths:
-    return Paths(**{name: change(getattr(paths, name)) for name in PATH_FIELDS})
-
-
-def path_factors(paths: Paths, bs_array: ArrayShape, user_array: ArrayShape) -> tuple[Array, Array]:
-    """A (..., U, rx, P) and B (..., U, P, tx) with H = A·B."""
-    arrivals, departures = paths.arrivals(user_array), paths.departures(bs_array)
-    scale = np.sqrt(arrivals.shape[-2] * departures.shape[-2] / paths.gains.shape[-1])
-    return arrivals * (scale * paths.gains[..., None, :]), hermitian(departures)
+    return Paths(**{name: change(array) for name, array in path_arrays(paths).items()})

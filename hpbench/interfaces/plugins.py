@@ -1,13 +1,16 @@
-"""The four kinds of plugin."""
+"""The classes that plugins derive from."""
 
+from types import FunctionType
 from typing import Any, ClassVar
 
 import numpy as np
 import pydantic
 
+from hpbench.interfaces.by_hand import taking_narrowband_too, through_batch
 from hpbench.interfaces.designs import Combining, Precoding
+from hpbench.interfaces.link import Link
 from hpbench.interfaces.paths import Paths
-from hpbench.interfaces.problem import Batch, Problem
+from hpbench.interfaces.problem import FULLY_CONNECTED, Batch, Problem
 from hpbench.interfaces.system import System
 from hpbench.toolbox import Array
 
@@ -15,18 +18,25 @@ OWN_COMBINER = "own"
 
 
 class Options(pydantic.BaseModel):
-    """The base of a plugin's options: typed fields with defaults, which a scenario may set."""
+    """The base of a plugin's options: typed fields with defaults, which a scenario may set.
+
+    `hpbench plugins list` shows each field's `pydantic.Field(description=...)`.
+    """
 
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 class Plugin:
+    """What every kind of plugin has."""
+
     name: ClassVar[str]
     """What scenarios call it: letters, digits and hyphens."""
     summary: ClassVar[str] = ""
     """One line; the first line of the docstring if left out."""
     citation: ClassVar[str] = ""
+    """Its source, for the report."""
     Options: ClassVar[type[Options]] = Options
+    """A subclass of `hpbench.Options`."""
     options: Any
     """An instance of the class's `Options`."""
 
@@ -35,8 +45,25 @@ class Plugin:
 
 
 class Algorithm(Plugin):
+    """What precoders, combiners, bounds and digital stages have."""
+
     ignores_snr: bool = False
     """True if the result is the same at every SNR. It is then computed once for all of them."""
+    wideband: ClassVar[bool] = False
+    """True if it takes channels (K, U, rx, tx). A class that rewrites a method of another
+    package's class must say this again."""
+
+    def __init_subclass__(cls, **settings: Any) -> None:
+        super().__init_subclass__(**settings)
+        methods = ("design", "design_batch", "prepare", "sum_rate", "sum_rate_batch")
+        written = [name for name in methods if isinstance(vars(cls).get(name), FunctionType)]
+        declarer = next(each for each in cls.__mro__ if "wideband" in vars(each))
+        packages = {each.__module__.partition(".")[0] for each in (cls, declarer)}
+        if written and len(packages) > 1 and cls.wideband:
+            # Its author may have built on the parent before the parent knew of subcarriers.
+            cls.wideband = False
+        for name in written if cls.wideband else ():
+            setattr(cls, name, taking_narrowband_too(vars(cls)[name]))
 
 
 class Precoder(Algorithm):
@@ -44,11 +71,23 @@ class Precoder(Algorithm):
 
     combiner: ClassVar[str | None] = None
     """The name of its usual combiner, or "own" if it returns `Precoding(combining=...)`."""
+    architectures: ClassVar[tuple[str, ...]] = (FULLY_CONNECTED,)
+    """The wirings that it can design for. The first is its default."""
+    user_architectures: ClassVar[tuple[str, ...]] = ()
+    """Those of its own combiners, if they are not `architectures`."""
 
     def design(self, problem: Problem) -> Precoding:
-        raise NotImplementedError
+        """The precoder for one realisation.
+
+        The base station sends x = analog·digital·s, for U·N_S streams s. From `problem.channels`
+        (U, rx, tx), return `Precoding(analog, digital)` with shapes (tx, N_RF) and (N_RF, U·N_S).
+        Pass `analog` through `problem.quantize` before you design `digital`. Draw random numbers
+        from `problem.rng`, and raise `Declined` for a case that the algorithm does not cover.
+        """
+        return through_batch(self, "design_batch", problem)  # type: ignore[no-any-return]
 
     def design_batch(self, batch: Batch) -> Precoding:
+        """`design` for B realisations at once. A member's result must not depend on the others."""
         raise NotImplementedError
 
     def prepare(self, batch: Batch) -> Any:
@@ -59,10 +98,21 @@ class Precoder(Algorithm):
 class Combiner(Algorithm):
     """Designs the users' combiners. Write `design` or, for speed, `design_batch`."""
 
+    architectures: ClassVar[tuple[str, ...]] = (FULLY_CONNECTED,)
+    """The wirings that it can design for. The first is its default."""
+
     def design(self, problem: Problem, precoding: Precoding) -> Combining:
-        raise NotImplementedError
+        """Every user's combiner for one realisation.
+
+        User u forms (analog[u]·digital[u])ᴴ·y_u, and only that product's column space sets its
+        rate. Return `Combining(analog, digital)` with shapes (U, rx, M) and (U, M, N_S).
+        `precoding` is scaled to ‖matrix‖² = U·N_S, and its `target` (U, rx, N_S) is the
+        fully-digital combiners to aim at.
+        """
+        return through_batch(self, "design_batch", problem, precoding)  # type: ignore[no-any-return]
 
     def design_batch(self, batch: Batch, precoding: Precoding) -> Combining:
+        """`design` for B realisations at once. A member's result must not depend on the others."""
         raise NotImplementedError
 
     def prepare(self, batch: Batch, target: Array) -> Any:
@@ -70,13 +120,39 @@ class Combiner(Algorithm):
         return None
 
 
+class DigitalStage(Algorithm):
+    """Computes both digital matrices afresh, behind any scheme's analog ones.
+
+    It is given a small fully-digital problem: one subcarrier's channels between orthonormal bases
+    of the two analog matrices, so that power and noise are plain. `system` counts the bases'
+    columns as antennas. A column is zero where an analog matrix has lost rank.
+    """
+
+    def design(self, problem: Problem, precoding: Precoding) -> Precoding:
+        """From channels (U, m, n), return `Precoding(None, digital)` with `digital` (n, U·N_S).
+
+        Add `combining=Combining(None, w)` with w (U, m, N_S), or the users get MMSE combiners.
+        `precoding.digital` is the scheme's own in these bases, scaled to ‖F‖² = U·N_S.
+        """
+        return through_batch(self, "design_batch", problem, precoding)  # type: ignore[no-any-return]
+
+    def design_batch(self, batch: Batch, precoding: Precoding) -> Precoding:
+        """`design` for many at once: every subcarrier of every realisation is a member."""
+        raise NotImplementedError
+
+    def prepare(self, batch: Batch, target: None) -> None:
+        """A stage's channels change with the phase resolution, so it has no work to share."""
+
+
 class Bound(Algorithm):
     """Computes a sum-rate in bit/s/Hz that no scheme can exceed. It has no design to referee."""
 
     def sum_rate(self, problem: Problem) -> float:
-        raise NotImplementedError
+        """The bound for one realisation, from its true channels; for a band, the mean over it."""
+        return float(through_batch(self, "sum_rate_batch", problem))
 
     def sum_rate_batch(self, batch: Batch) -> Array:
+        """`sum_rate` for B realisations at once: (B,)."""
         raise NotImplementedError
 
     def prepare(self, batch: Batch) -> Any:
@@ -84,46 +160,62 @@ class Bound(Algorithm):
         return None
 
 
+class Architecture(Plugin):
+    """How one end's antennas are wired to its RF chains. Write `connections`."""
+
+    def connections(self, antennas: int, chains: int) -> Array:
+        """Booleans (antennas, chains): where a phase shifter may be."""
+        raise NotImplementedError
+
+    def violation(self, used: Array, connections: Array) -> str | None:
+        """How a design breaks the wiring, naming the entry, or None if it is legal.
+
+        `used` (antennas, chains) is where its analog matrix is not 0, and lies within
+        `connections`. Unless this is rewritten, a design must use every connection.
+        """
+        for antenna, chain in np.argwhere(connections & ~used):
+            return f"entry [{antenna}, {chain}] is 0, but a phase shifter cannot be switched off"
+        return None
+
+    def phase_shifters(self, antennas: int, chains: int) -> int:
+        """How many it takes: one for each connection, unless this is rewritten."""
+        return int(np.count_nonzero(self.connections(antennas, chains)))
+
+    def switches(self, antennas: int, chains: int) -> int:
+        """How many it takes: none, unless this is rewritten."""
+        return 0
+
+
+class Metric(Plugin):
+    """Measures a finished design, beside its sum-rate. Write `measure`."""
+
+    label: ClassVar[str] = ""
+    """For its axis and table, with the unit in brackets; its name if left out."""
+    less_is_better: ClassVar[bool] = False
+    """True for a cost or an error."""
+    log_scale: ClassVar[bool] = False
+    """True to draw it on a logarithmic axis."""
+    wideband: ClassVar[bool] = False
+    """True if it takes matrices with a first axis K. Otherwise it measures each subcarrier in
+    turn, and the mean is taken."""
+
+    def measure(self, link: Link) -> float:
+        """One finite number for one realisation."""
+        raise NotImplementedError
+
+    def explanation(self) -> str:
+        """What the report prints beside its figure, such as the model behind the numbers."""
+        return ""
+
+
 class ChannelModel(Plugin):
     """Draws random channels."""
 
     def sample(self, system: System, rng: np.random.Generator) -> Array | Paths:
-        """One realisation: matrices (U, rx, tx) with a mean |h|² of 1, or their `Paths`.
+        """One realisation with a mean |h|² of 1: `Paths`, matrices (U, rx, tx), or T taps.
 
-        Only the users and the arrays of `system` mean anything here. Draw user by user, so that a
-        sweep over users keeps the first users' channels.
+        Taps are (T, U, rx, tx), and tap t is delayed by t over the bandwidth. Only the users and
+        the arrays of `system` mean anything here, so that one draw serves every band. Draw user
+        by user, so that a sweep over users keeps the first users' channels.
         """
         raise NotImplementedError
-
-
-KINDS: dict[str, type[Plugin]] = {
-    "precoder": Precoder,
-    "combiner": Combiner,
-    "bound": Bound,
-    "channel model": ChannelModel,
-}
-_METHODS = {
-    "precoder": "design",
-    "combiner": "design",
-    "bound": "sum_rate",
-    "channel model": "sample",
-}
-
-
-def method_name(kind: str, batched: bool = False) -> str:
-    return _METHODS[kind] + ("_batch" if batched else "")
-
-
-def written_at(plugin: type[Plugin], method: str) -> int | None:
-    """How many classes up from `plugin` its author wrote `method`; None if nobody did."""
-    for depth, ancestor in enumerate(plugin.__mro__):
-        if method in vars(ancestor):
-            return None if ancestor in KINDS.values() else depth
-    return None
-
-
-def takes_batches(plugin: type[Plugin], kind: str) -> bool:
-    """False if a subclass rewrote only the single method: its parent's batch would bypass it."""
-    batch = written_at(plugin, method_name(kind, batched=True))
-    single = written_at(plugin, method_name(kind))
-    return batch is not None and (single is None or batch <= single)

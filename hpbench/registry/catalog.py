@@ -12,8 +12,9 @@ from types import ModuleType
 from typing import Any, TypeAlias
 
 from hpbench.errors import InputError, canonical, notify, suggest
-from hpbench.interfaces.plugins import KINDS, Plugin
-from hpbench.registry import files
+from hpbench.interfaces.kinds import KINDS
+from hpbench.interfaces.plugins import Plugin
+from hpbench.registry import loading
 from hpbench.registry.code import Code, code_of, made_on_the_spot, unique_digest
 from hpbench.registry.providers import explain, offer_of
 
@@ -80,7 +81,7 @@ class Registry:
         self.entries: list[Entry] = []
         self.unavailable: list[Unavailable] = []
         self._defaults: dict[str, str] = {}
-        files.forget_files()
+        loading.forget_files()
         installed = [
             (Origin(point.name, point.dist.name, point.dist.version, installed=True), point.load)
             for point in entry_points(group="hpbench")
@@ -145,7 +146,9 @@ class Registry:
                 offer = offer_of(load())
             entries = [Entry(kind, plugin, origin) for kind, plugin in offer.classes]
             for entry in entries:
-                if origin.file and (rival := files.rival_helper(origin.file, entry.code.imported)):
+                if origin.file and (
+                    rival := loading.rival_helper(origin.file, entry.code.imported)
+                ):
                     raise InputError(
                         f"its helper {rival} has the same name as another plugin's. Rename one."
                     )
@@ -180,6 +183,6 @@ class Registry:
 def _provider(source: object) -> tuple[Origin, Callable[[], object]]:
     if isinstance(source, Path):
         origin = Origin(source.name, source.name, file=source)
-        return origin, partial(files.load_file, source, files.module_name(source))
+        return origin, partial(loading.load_file, source, loading.module_name(source))
     name = getattr(source, "__qualname__", None) or getattr(source, "__name__", repr(source))
     return Origin(name, getattr(source, "__module__", name)), lambda: source

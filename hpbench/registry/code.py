@@ -14,11 +14,11 @@ from pathlib import Path
 from types import ModuleType
 
 import hpbench
-from hpbench.registry.files import MODULE_PREFIX, is_helper
+from hpbench.registry.loading import MODULE_PREFIX, is_helper
 
 # Files such as trained weights count as code where the source or an option names them.
 _DATA_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".pt", ".pth", ".onnx", ".pkl", ".safetensors")
-_NUMERICAL_CORE = ("toolbox", "interfaces", "channels", "engine")
+_NUMERICAL_CORE = ("toolbox", "interfaces", "channels", "evaluation")
 
 
 @dataclass
@@ -88,7 +88,7 @@ def unique_digest() -> str:
 def core_digest() -> str:
     """The part of hpbench that a rate can depend on."""
     root = Path(hpbench.__file__).parent
-    return _digest(path for part in _NUMERICAL_CORE for path in (root / part).glob("*.py"))
+    return _digest(path for part in _NUMERICAL_CORE for path in (root / part).rglob("*.py"))
 
 
 def _digest(files: Iterable[Path]) -> str:

@@ -9,17 +9,9 @@ from typing import Any
 import pluggy
 
 from hpbench.errors import InputError, canonical, describe, suggest
-from hpbench.interfaces import hooks
-from hpbench.interfaces.plugins import (
-    KINDS,
-    OWN_COMBINER,
-    Options,
-    Plugin,
-    method_name,
-    written_at,
-)
-
-_HOOKS = [*hooks.HOOK_OF_KIND.values(), "hpbench_defaults"]
+from hpbench.interfaces.hooks import HOOKS, SPECIFICATIONS
+from hpbench.interfaces.kinds import KINDS, written_at
+from hpbench.interfaces.plugins import OWN_COMBINER, Options, Plugin
 
 
 @dataclass
@@ -33,24 +25,25 @@ def offer_of(provider: object) -> Offer:
     """Call the hooks of a module, or take a class as it is."""
     if inspect.isclass(provider) and issubclass(provider, Plugin):
         kind = next(
-            (kind for kind, base in KINDS.items() if issubclass(provider, base)), "precoder"
+            (name for name, kind in KINDS.items() if issubclass(provider, kind.base)), "precoder"
         )
         return Offer([(kind, _checked(kind, provider))])
     if isinstance(provider, Plugin):
         _checked("precoder", provider)
     # A manager to each provider, so that one's fault cannot spoil another's hook call.
     manager = pluggy.PluginManager("hpbench")
-    manager.add_hookspecs(hooks)
+    manager.add_hookspecs(SPECIFICATIONS)  # type: ignore[arg-type]
     for name in dir(provider):
         marked = manager.parse_hookimpl_opts(provider, name)
         hook = (marked and marked.get("specname")) or name
-        if marked is None and name in _HOOKS:
+        if marked is None and name in HOOKS:
             raise InputError(f"{name} is not marked as a hook. Put @hookimpl above it.")
-        if marked is not None and hook not in _HOOKS and not marked.get("optionalhook"):
-            raise InputError(f"'{hook}' is not a hook. {suggest(hook, _HOOKS)}")
+        if marked is not None and hook not in HOOKS and not marked.get("optionalhook"):
+            raise InputError(f"'{hook}' is not a hook. {suggest(hook, HOOKS)}")
     manager.register(provider)
     offer = Offer()
-    for kind, hook in hooks.HOOK_OF_KIND.items():
+    for kind in KINDS:
+        hook = KINDS[kind].hook
         for answer in getattr(manager.hook, hook)():
             if inspect.isclass(answer) or isinstance(answer, Plugin | str):
                 raise InputError(f"{hook} must return a list of classes, as in `return [MyIdea]`.")
@@ -75,7 +68,7 @@ def explain(error: BaseException) -> str:
 
 
 def _checked(kind: str, plugin: Any) -> type[Plugin]:
-    base = KINDS[kind]
+    base, method = KINDS[kind].base, KINDS[kind].method
     if isinstance(plugin, Plugin):
         title = type(plugin).__name__
         raise InputError(f"give the class {title}, not the instance {title}().")
@@ -89,10 +82,16 @@ def _checked(kind: str, plugin: Any) -> type[Plugin]:
         raise InputError(f'{title} needs a name of letters, digits and hyphens: name = "my-idea".')
     if kind == "combiner" and canonical(name) == OWN_COMBINER:
         raise InputError(f"the name '{name}' stands for a precoder's own combiner. Choose another.")
-    if all(written_at(plugin, method_name(kind, batched)) is None for batched in (False, True)):
-        raise InputError(f"{title} has no `{method_name(kind)}` method. Check its spelling.")
+    if written_at(plugin, method) is None and written_at(plugin, KINDS[kind].batch_method) is None:
+        raise InputError(f"{title} has no `{method}` method. Check its spelling.")
     if not (inspect.isclass(plugin.Options) and issubclass(plugin.Options, Options)):
         raise InputError(f"{title}.Options must be a subclass of hpbench.Options.")
     if not isinstance(getattr(plugin, "combiner", None), str | None):
         raise InputError(f"{title}.combiner must be a combiner's name, in quotes.")
+    for attribute in ("architectures", "user_architectures"):
+        names = getattr(plugin, attribute, ())
+        if not isinstance(names, tuple | list) or not all(isinstance(n, str) for n in names):
+            raise InputError(
+                f'{title}.{attribute} must be a tuple of names. One alone needs a comma: ("name",).'
+            )
     return plugin

@@ -5,13 +5,13 @@ import math
 import shlex
 from pathlib import Path
 
-from hpbench.engine.cells import Outcome
 from hpbench.errors import counted
 from hpbench.report.view import View
 from hpbench.report.words import DAGGER, NO_DIFFERENCE, figure, with_interval
 from hpbench.results.remarks import Remark
 from hpbench.results.sheets import summary_row_number
 from hpbench.results.statistics import is_clear
+from hpbench.scheduling.cells import Outcome
 
 
 def verdict(view: View) -> str:

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from hpbench.engine.cells import MEASURES, Outcome
 from hpbench.errors import InputError, suggest
 from hpbench.results.statistics import Estimate, estimate, mean_of, paired_difference, paired_ratio
 from hpbench.results.store import Stored
+from hpbench.scheduling.cells import MEASURES, Outcome
 from hpbench.toolbox import Array
 
 HYBRID, MIXED, DIGITAL, BOUND = "hybrid", "partly digital", "fully digital", "bound"

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hpbench.engine.cells import Outcome
 from hpbench.results.store import Stored
+from hpbench.scheduling.cells import Outcome
 from hpbench.toolbox import Array
 
 

@@ -9,11 +9,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from hpbench.engine.cells import Outcome
 from hpbench.results.analysis import Analysis
 from hpbench.results.remarks import headline, rows_with_text
 from hpbench.results.statistics import is_clear
 from hpbench.scenario.values import KEYS
+from hpbench.scheduling.cells import Outcome
 
 Row: TypeAlias = dict[str, Any]
 

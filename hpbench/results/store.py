@@ -10,10 +10,10 @@ import h5py
 import numpy as np
 
 from hpbench import hdf5
-from hpbench.engine.cells import MEASURES, TEXTS, Outcome, cell_type
-from hpbench.engine.schedule import Series
 from hpbench.errors import InputError
 from hpbench.results.manifest import Manifest
+from hpbench.scheduling.cells import MEASURES, TEXTS, Outcome, cell_type
+from hpbench.scheduling.schedule import Series
 
 FORMAT_VERSION = 1
 FILE_NAME = "results.h5"

@@ -8,24 +8,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hpbench.channels.feed import Feed
+from hpbench.channels.reader import ChannelReader
+from hpbench.channels.sources import StoredSource
 from hpbench.channels.store import ChannelSet
-from hpbench.channels.supply import StoredSupply
-from hpbench.engine.cluster import DaskBackend, connect
-from hpbench.engine.processes import Pool
-from hpbench.engine.schedule import Backend, LocalBackend, Schedule, Series, all_series
 from hpbench.errors import InputError, notify
 from hpbench.files import require_disk
 from hpbench.registry.catalog import PluginSource
-from hpbench.report.files import prepare_to_draw, write_report
 from hpbench.report.view import View
+from hpbench.report.writing import prepare_to_draw, write_report
 from hpbench.results import sheets
 from hpbench.results.analysis import Analysis
 from hpbench.results.manifest import Manifest
-from hpbench.results.reading import Results, load_results
 from hpbench.results.store import FILE_NAME, open_results, write_results
 from hpbench.scenario.document import ScenarioSource, read_scenario
 from hpbench.scenario.points import Geometry
+from hpbench.scheduling.schedule import Backend, LocalBackend, Schedule, Series, all_series
+from hpbench.workers.dask_client import DaskBackend, connect
+from hpbench.workers.processes import WorkerPool
 from hpbench.workflow.folder import (
     CACHE,
     CHANNELS,
@@ -37,6 +36,7 @@ from hpbench.workflow.folder import (
 from hpbench.workflow.plan import Plan, plan_run, registry_with, require_count
 from hpbench.workflow.progress import progress_of
 from hpbench.workflow.record import manifest_of, notices_about
+from hpbench.workflow.results import Results, load_results
 
 _MOST_WORKERS = 1024
 
@@ -104,7 +104,7 @@ def results_folder(plan: Plan, out: str | os.PathLike[str] | None) -> Path:
     # Channels and batches that an earlier run left there are mostly used again.
     held = sum(p.stat().st_size for p in folder.glob(f"{CHANNELS}/*.h5"))
     needed = plan.disk_needed()
-    require_disk(folder, needed - min(held, plan.supply.size(plan.realizations)))
+    require_disk(folder, needed - min(held, plan.source.size(plan.realizations)))
     return folder
 
 
@@ -116,7 +116,7 @@ def run(plan: Plan, folder: Path, how: Execution) -> Iterator[None]:
             # Whatever this run does not replace must not come back in the next.
             shutil.rmtree(folder / CACHE)
         (folder / CHANNELS).mkdir(exist_ok=True)
-        sets = plan.supply.store(folder / CHANNELS, plan.realizations, how.fresh)
+        sets = plan.source.store(folder / CHANNELS, plan.realizations, how.fresh)
         with staged(folder, with_results=True) as stage:
             manifest, series = compute(plan, sets, folder / CACHE, backend, how)
             prepare_to_draw(pool)
@@ -128,16 +128,16 @@ def run(plan: Plan, folder: Path, how: Execution) -> Iterator[None]:
                 sheets.write_csv(stage / "differences.csv", sheets.difference_rows(analysis))
                 sheets.write_csv(stage / "problems.csv", sheets.problem_rows(analysis))
             (stage / "scenario.toml").write_text(manifest.scenario, encoding="utf-8")
-        given = plan.supply.sets if isinstance(plan.supply, StoredSupply) else []
+        given = plan.source.sets if isinstance(plan.source, StoredSource) else []
         remove_unused_sets(folder, {stored.path.name for stored in (*sets.values(), *given)})
         yield
 
 
 @contextmanager
-def engines(plan: Plan, how: Execution) -> Iterator[tuple[Pool, Backend]]:
+def engines(plan: Plan, how: Execution) -> Iterator[tuple[WorkerPool, Backend]]:
     """Local workers, which also draw the figures, and the place where jobs run."""
     with ExitStack() as stack:
-        pool = stack.enter_context(Pool(how.workers))
+        pool = stack.enter_context(WorkerPool(how.workers))
         if how.scheduler is None:
             yield pool, LocalBackend(pool)
         else:
@@ -155,12 +155,14 @@ def compute(
 ) -> tuple[Manifest, list[Series]]:
     """Fill the cache with every design of the plan."""
     scenario = plan.scenario
-    feeds = {g: Feed(stored, g, scenario.channel.normalize) for g, stored in sets.items()}
-    notices = notices_about(plan, feeds)
+    readers = {
+        g: ChannelReader(stored, g, scenario.channel.normalize) for g, stored in sets.items()
+    }
+    notices = notices_about(plan, readers)
     for notice in notices:
         notify(notice)
-    manifest = manifest_of(plan, feeds, notices)
-    series = all_series(plan.schemes, plan.points, feeds, scenario.seed, cache)
+    manifest = manifest_of(plan, readers, notices)
+    series = all_series(plan.schemes, plan.points, readers, scenario.seed, cache)
     schedule = Schedule(series, plan.realizations, scenario.seed, how.timeout)
     stored = schedule.total - schedule.remaining
     with progress_of(schedule.remaining, stored, how.progress) as advance:

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from hpbench.channels.feed import Feed
-from hpbench.channels.supply import StoredSupply
-from hpbench.engine.calls import Abandoned, Call
-from hpbench.engine.cells import Outcome
-from hpbench.engine.evaluation import evaluate
-from hpbench.engine.jobs import Job, Setting
-from hpbench.engine.schedule import stage_of
+from hpbench.channels.reader import ChannelReader
+from hpbench.channels.sources import StoredSource
 from hpbench.errors import Declined, InputError, describe
+from hpbench.evaluation.calls import Abandoned, Call
+from hpbench.evaluation.evaluate import evaluate
 from hpbench.results.store import open_results
+from hpbench.scheduling.cells import Outcome
+from hpbench.scheduling.jobs import Job, Setting
+from hpbench.scheduling.schedule import spec_of
 from hpbench.workflow.stored_run import plan_again
 
 
@@ -35,19 +35,19 @@ def debug(
         )
     scheme, place = divmod(row - 1, len(manifest.points))
     plan = plan_again(folder, manifest, plugins, [scheme])
-    assert isinstance(plan.supply, StoredSupply)
+    assert isinstance(plan.source, StoredSource)
     point, indices = plan.points[place], np.array([realization])
-    feed = Feed(
-        plan.supply.chosen()[point.geometry], point.geometry, plan.scenario.channel.normalize
+    reader = ChannelReader(
+        plan.source.chosen()[point.geometry], point.geometry, plan.scenario.channel.normalize
     )
-    lead, *combiner = map(stage_of, plan.schemes[0].choices)
+    lead, *combiner = map(spec_of, plan.schemes[0].choices)
     job = Job(
         lead=lead,
         combiner=combiner[0] if combiner else None,
         system=point.system,
         settings=[Setting(point.system.phase_bits, point.snr_db)],
         seed=manifest.seed,
-        block=feed.read(indices),
+        block=reader.read(indices),
         indices=indices,
     )
     try:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
-from hpbench.channels.supply import SET_NAME
+from hpbench.channels.sources import SET_NAME
 from hpbench.errors import InputError, RunError, notify
 from hpbench.files import PARTIAL, commit
 from hpbench.results.store import FILE_NAME

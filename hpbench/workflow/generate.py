@@ -3,41 +3,41 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from hpbench.channels.sources import set_name
 from hpbench.channels.store import require_set_suffix
-from hpbench.channels.supply import set_name
 from hpbench.errors import InputError
 from hpbench.files import require_disk, require_new
 from hpbench.scenario.document import Sweep, read_scenario
 from hpbench.scenario.points import points_of
-from hpbench.workflow.plan import count, model_supply, registry_with
+from hpbench.workflow.plan import count, model_source, registry_with
 
 # Channels do not depend on these, so a scenario for channels alone may leave them out.
 _IRRELEVANT: Sweep = {"rf_chains": [1], "streams": [1], "snr_db": [0.0]}
 
 
 def generate_channels(
-    source: Path, out: Path, realizations: int | None, plugins: Iterable[Path], force: bool
+    path: Path, out: Path, realizations: int | None, plugins: Iterable[Path], force: bool
 ) -> list[Path]:
     require_set_suffix(out)
-    scenario = read_scenario(source)
+    scenario = read_scenario(path)
     if scenario.channel_file is not None:
-        raise InputError(f"{source} reads its channels from a file. Name a model under [channel].")
-    supply = model_supply(scenario, registry_with(plugins))
-    points_of(scenario, _IRRELEVANT, supply.find)
-    realizations, recipes = count(scenario, supply, realizations), supply.recipes()
+        raise InputError(f"{path} reads its channels from a file. Name a model under [channel].")
+    source = model_source(scenario, registry_with(plugins))
+    points_of(scenario, _IRRELEVANT, source.find)
+    realizations, recipes = count(scenario, source, realizations), source.recipes()
     one_file = bool(out.suffix) and not out.is_dir()
     if one_file and len({recipe.geometry[1:] for recipe in recipes}) > 1:
         raise InputError(
-            f"{source} sweeps the antennas, and each size needs a set of its own. Give a folder: "
+            f"{path} sweeps the antennas, and each size needs a set of its own. Give a folder: "
             f"-o {out.with_suffix('')}"
         )
     # The set with the most users serves the rest.
     paths = {out: max(recipes, key=lambda recipe: recipe.geometry.users)}
     if not one_file:
         paths = {out / f"{set_name(recipe.geometry)}.h5": recipe for recipe in recipes}
-    for path in paths:
-        require_new(path, force)
-    require_disk(out, supply.size(realizations))
-    for path, recipe in paths.items():
-        recipe.write(path, realizations)
+    for target in paths:
+        require_new(target, force)
+    require_disk(out, source.size(realizations))
+    for target, recipe in paths.items():
+        recipe.write(target, realizations)
     return list(paths)

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hpbench import limits
-from hpbench.channels.supply import ModelSupply, StoredSupply
-from hpbench.engine.sampling import WorkerSampler
+from hpbench.channels.sources import ModelSource, StoredSource
 from hpbench.errors import InputError
 from hpbench.registry.catalog import PluginSource, Registry
 from hpbench.results.store import bytes_per_cell
@@ -15,6 +14,7 @@ from hpbench.scenario.document import Scenario
 from hpbench.scenario.points import Point, points_of
 from hpbench.scenario.schemes import Scheme, channel_model, schemes_of
 from hpbench.scenario.tables import within
+from hpbench.workers.sampling import WorkerSampler
 
 _REPORT_BYTES = 4 * 10**6
 
@@ -23,7 +23,7 @@ _REPORT_BYTES = 4 * 10**6
 class Plan:
     scenario: Scenario
     registry: Registry
-    supply: ModelSupply | StoredSupply
+    source: ModelSource | StoredSource
     points: list[Point]
     schemes: list[Scheme]
     realizations: int
@@ -35,7 +35,7 @@ class Plan:
     def disk_needed(self) -> int:
         users = max(point.system.users for point in self.points)
         results = self.designs * bytes_per_cell(users)
-        return self.supply.size(self.realizations) + results + _REPORT_BYTES
+        return self.source.size(self.realizations) + results + _REPORT_BYTES
 
 
 def registry_with(plugins: PluginSource | Iterable[PluginSource]) -> Registry:
@@ -48,21 +48,21 @@ def plan_run(
     scenario: Scenario,
     registry: Registry,
     realizations: int | None = None,
-    channels: str | os.PathLike[str] | StoredSupply | None = None,
+    channels: str | os.PathLike[str] | StoredSource | None = None,
     timeout: float | None = None,
 ) -> Plan:
     schemes = schemes_of(scenario, registry)
-    if isinstance(channels, StoredSupply):
-        supply: ModelSupply | StoredSupply = channels
+    if isinstance(channels, StoredSource):
+        source: ModelSource | StoredSource = channels
     elif channels is not None:
-        supply = StoredSupply.at(Path(channels))
+        source = StoredSource.at(Path(channels))
     elif scenario.channel_file is not None:
         with within(f"{scenario.where}: [channel] file"):
-            supply = StoredSupply.at(scenario.channel_file)
+            source = StoredSource.at(scenario.channel_file)
     else:
-        supply = model_supply(scenario, registry, timeout)
-    points = points_of(scenario, supply.defaults, supply.find)
-    plan = Plan(scenario, registry, supply, points, schemes, count(scenario, supply, realizations))
+        source = model_source(scenario, registry, timeout)
+    points = points_of(scenario, source.defaults, source.find)
+    plan = Plan(scenario, registry, source, points, schemes, count(scenario, source, realizations))
     per_scheme = plan.designs // len(schemes)
     size = limits.size_text(plan.designs * bytes_per_cell(points[0].system.users))
     limits.require_at_most(
@@ -74,20 +74,20 @@ def plan_run(
     return plan
 
 
-def model_supply(
+def model_source(
     scenario: Scenario, registry: Registry, timeout: float | None = None
-) -> ModelSupply:
+) -> ModelSource:
     model = channel_model(scenario, registry)
     # The built-in models take less time than a worker does to start.
     sampler = None if model.entry.origin.built_in else WorkerSampler(timeout)
-    return ModelSupply(model, scenario.seed, sampler)
+    return ModelSource(model, scenario.seed, sampler)
 
 
-def count(scenario: Scenario, supply: ModelSupply | StoredSupply, realizations: int | None) -> int:
+def count(scenario: Scenario, source: ModelSource | StoredSource, realizations: int | None) -> int:
     """How many realisations to use, if `realizations` overrides the scenario's."""
     if realizations is not None:
         require_count("realizations", realizations, limits.REALIZATIONS)
-    return supply.realizations(realizations or scenario.realizations)
+    return source.realizations(realizations or scenario.realizations)
 
 
 def require_count(name: str, value: int, limit: int) -> None:

@@ -12,9 +12,9 @@ import numpy as np
 import tomli_w
 
 from hpbench import __version__
-from hpbench.channels.feed import Feed
+from hpbench.channels.reader import ChannelReader
+from hpbench.channels.sources import ModelSource
 from hpbench.channels.summary import scale_advice
-from hpbench.channels.supply import ModelSupply
 from hpbench.errors import counted
 from hpbench.interfaces.plugins import OWN_COMBINER
 from hpbench.results.manifest import Manifest, PluginRecord, SchemeRecord, SetRecord
@@ -28,21 +28,23 @@ from hpbench.workflow.plan import Plan
 _ROUNDING_SNR = 1e15
 
 
-def notices_about(plan: Plan, feeds: Mapping[Geometry, Feed]) -> list[str]:
+def notices_about(plan: Plan, readers: Mapping[Geometry, ChannelReader]) -> list[str]:
     notices = [str(broken) for broken in plan.registry.unavailable]
-    powers = [feed.mean_power for feed in feeds.values()]
+    powers = [reader.mean_power for reader in readers.values()]
     if min(powers) == 0:
         notices.append("Every channel in use from a set is zero, so every rate on it is zero.")
     elif advice := next(filter(None, map(scale_advice, powers)), None):
         notices.append(advice)
-    distinct = min(len(np.unique(feed.digests[: plan.realizations])) for feed in feeds.values())
+    distinct = min(
+        len(np.unique(reader.digests[: plan.realizations])) for reader in readers.values()
+    )
     if distinct < plan.realizations:
         notices.append(
             f"The {plan.realizations:,} realisations hold only "
             f"{counted(distinct, 'different channel')}, so the intervals are too narrow. "
             "A channel model must draw from the `rng` that it is given."
         )
-    strongest = max(10 ** (p.snr_db / 10) * feeds[p.geometry].mean_power for p in plan.points)
+    strongest = max(10 ** (p.snr_db / 10) * readers[p.geometry].mean_power for p in plan.points)
     if strongest > _ROUNDING_SNR:
         notices.append(
             "Some points have a received SNR above 150 dB, where rounding error is as strong as "
@@ -51,10 +53,12 @@ def notices_about(plan: Plan, feeds: Mapping[Geometry, Feed]) -> list[str]:
     return notices
 
 
-def manifest_of(plan: Plan, feeds: Mapping[Geometry, Feed], notices: list[str]) -> Manifest:
+def manifest_of(
+    plan: Plan, readers: Mapping[Geometry, ChannelReader], notices: list[str]
+) -> Manifest:
     scenario, versions = plan.scenario, _versions(plan)
     comments = "".join(f"# {name} {version}\n" for name, version in versions.items())
-    origins = [feed.stored.header.origin for feed in feeds.values()]
+    origins = [reader.stored.header.origin for reader in readers.values()]
     return Manifest(
         name=scenario.name,
         title=scenario.title,
@@ -75,7 +79,9 @@ def manifest_of(plan: Plan, feeds: Mapping[Geometry, Feed], notices: list[str]) 
                 mean_power=stored.survey().mean_power,
                 origin=stored.header.origin,
             )
-            for stored in {feed.stored.path: feed.stored for feed in feeds.values()}.values()
+            for stored in {
+                reader.stored.path: reader.stored for reader in readers.values()
+            }.values()
         ],
         notices=notices,
         versions=versions,
@@ -83,15 +89,15 @@ def manifest_of(plan: Plan, feeds: Mapping[Geometry, Feed], notices: list[str]) 
 
 
 def _scenario_text(plan: Plan) -> str:
-    scenario, supply = plan.scenario, plan.supply
+    scenario, source = plan.scenario, plan.source
     channel: dict[str, Any] = {"file": CHANNELS}
-    if isinstance(supply, ModelSupply):
-        options = {key: value for key, value in supply.model.options.items() if value is not None}
-        channel = {"model": supply.model.entry.name, **options}
+    if isinstance(source, ModelSource):
+        options = {key: value for key, value in source.model.options.items() if value is not None}
+        channel = {"model": source.model.entry.name, **options}
     top = {"seed": scenario.seed, "realizations": plan.realizations}
     tables = [
         ("", {"title": scenario.title, **top} if scenario.title else top),
-        ("[system]\n", _sweep_table(supply.defaults | scenario.system)),
+        ("[system]\n", _sweep_table(source.defaults | scenario.system)),
         ("[channel]\n", {**channel, "normalize": scenario.channel.normalize}),
         *(("[[case]]\n", _sweep_table(case)) for case in scenario.cases),
         *(("[[scheme]]\n", scheme.table()) for scheme in plan.schemes),

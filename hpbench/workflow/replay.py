@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from hpbench.channels.supply import StoredSupply
+from hpbench.channels.sources import StoredSource
 from hpbench.results.analysis import FAULTS
 from hpbench.results.store import FILE_NAME, Stored, open_results, write_results
 from hpbench.workflow.compare import Execution, compute, engines
@@ -37,10 +37,10 @@ def replay(folder: Path, plugins: Iterable[Path], how: Execution) -> list[Agreem
     """The folder is only read."""
     with open_results(folder) as old, TemporaryDirectory(prefix="hpbench-") as temporary:
         plan = plan_again(folder, old.manifest, plugins, range(len(old.manifest.schemes)))
-        assert isinstance(plan.supply, StoredSupply)
+        assert isinstance(plan.source, StoredSource)
         scratch = Path(temporary)
         with engines(plan, how) as (_, backend):
-            manifest, series = compute(plan, plan.supply.chosen(), scratch / CACHE, backend, how)
+            manifest, series = compute(plan, plan.source.chosen(), scratch / CACHE, backend, how)
         write_results(scratch / FILE_NAME, manifest, series)
         with open_results(scratch) as new:
             return [_agreement(plan, old, new, scheme) for scheme in range(len(plan.schemes))]

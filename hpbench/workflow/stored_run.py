@@ -4,16 +4,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from hpbench.channels.supply import StoredSupply
-from hpbench.engine.processes import Pool
+from hpbench.channels.sources import StoredSource
 from hpbench.errors import InputError
-from hpbench.report.files import write_report
 from hpbench.report.view import View
+from hpbench.report.writing import write_report
 from hpbench.results.analysis import Analysis
 from hpbench.results.manifest import Manifest
 from hpbench.results.store import open_results
 from hpbench.scenario.document import scenario_of
 from hpbench.scenario.text import parse_toml
+from hpbench.workers.processes import WorkerPool
 from hpbench.workflow.folder import CHANNELS, occupy, staged
 from hpbench.workflow.plan import Plan, plan_run, registry_with
 
@@ -30,7 +30,7 @@ def redrawn(
     with open_results(folder) as stored:
         View(Analysis(stored), schemes, baseline, x)  # refuse a wrong choice before `out` is made
     # Opened again under the lock: a run that held it may have replaced the results.
-    with occupy(out), open_results(folder) as stored, Pool() as pool:
+    with occupy(out), open_results(folder) as stored, WorkerPool() as pool:
         view = View(Analysis(stored), schemes, baseline, x)
         with staged(out, with_results=False) as stage:
             write_report(view, stage, folder, pool, formats)
@@ -51,8 +51,8 @@ def plan_again(
             )
             raise InputError(f"The run in {folder} used the {plugin.kind} {plugin.name}. {mend}.")
     paths = [folder / CHANNELS / Path(record.file).name for record in manifest.channels]
-    supply = StoredSupply(paths, "")
-    for stored, record in zip(supply.sets, manifest.channels, strict=True):
+    source = StoredSource(paths, "")
+    for stored, record in zip(source.sets, manifest.channels, strict=True):
         if stored.fingerprint != record.fingerprint:
             raise InputError(
                 f"{stored.path} is not the set that these results came from: its fingerprint "
@@ -61,4 +61,4 @@ def plan_again(
     where = f"the scenario stored in {folder}"
     document = parse_toml(manifest.scenario, where)
     document["scheme"] = [document["scheme"][scheme] for scheme in schemes]
-    return plan_run(scenario_of(document, manifest.name, where, folder), registry, channels=supply)
+    return plan_run(scenario_of(document, manifest.name, where, folder), registry, channels=source)

@@ -78,7 +78,7 @@ def _stored(stored: ChannelSet) -> Source:
 
     def read(box: Box) -> Array:
         block = stored.read(box[0].start, box[0].stop)
-        return block.select((slice(None), box[1])).matrices()[:, :, box[2], box[3]]
+        return block.of_users(box[1]).matrices()[:, :, box[2], box[3]]
 
     fields: dict[str, Node] = {
         name: Numbers(value.shape, value.dtype, value.__getitem__)

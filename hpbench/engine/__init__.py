@@ -1,1 +1,0 @@
-"""Running schemes on channels: the referee, the workers, and the store of finished batches."""

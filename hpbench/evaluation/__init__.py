@@ -1,0 +1,1 @@
+"""Asking plugins for designs, refereeing them and scoring them, all in one process."""

@@ -1,0 +1,142 @@
+"""Calling a plugin: loading it, timing it and catching its faults."""
+
+import bdb
+import pickle
+import sys
+import time
+import traceback
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.exceptions import ComplexWarning
+
+from hpbench.errors import Declined, describe
+from hpbench.evaluation.referee import NoResult
+from hpbench.registry.loading import load_file
+from hpbench.scheduling.cells import Outcome
+from hpbench.scheduling.jobs import PluginSpec
+from hpbench.toolbox import Array
+
+_ENGINE = str(Path(__file__).parent)
+DROPS_IMAGINARY = "drops the imaginary part of complex values"
+
+
+@dataclass(frozen=True)
+class Call:
+    """What is about to run, and which of its job's cells are lost if it never returns."""
+
+    title: str
+    settings: list[int]
+    members: list[int]
+
+
+# Runs a call. Workers use it to say where they are; the debugger, to step in.
+Watch: TypeAlias = Callable[[Call, Callable[[], Any]], Any]
+
+
+def unwatched(call: Call, run: Callable[[], Any]) -> Any:
+    return run()
+
+
+def load_class(stage: PluginSpec) -> Any:
+    if stage.file and stage.module not in sys.modules:
+        sys.dont_write_bytecode = True  # for the helpers that it imports later, too
+        try:
+            load_file(stage.file, stage.module)
+        except BaseException:
+            sys.modules.pop(stage.module, None)
+            raise
+    return pickle.loads(stage.pickled_class)
+
+
+class Abandoned(BaseException):
+    """The person at the debugger has quit."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    value: Any
+    seconds: Array | float = 0.0
+    """For each realisation, with shared work in full."""
+    used_low_rank: bool = False
+    cautions: frozenset[str] = frozenset()
+    """Slips that leave a design legal, but not what its author meant."""
+
+
+def timed(watch: Watch, call: Call, run: Callable[[], Any]) -> Answer:
+    """Make the call, or raise `NoResult`."""
+    seconds = 0.0
+
+    def clocked() -> Any:
+        nonlocal seconds
+        # Leaving the block also undoes any np.seterr of the plugin's.
+        with np.errstate(all="ignore"):
+            start = time.perf_counter()
+            result = run()
+            seconds = time.perf_counter() - start
+        return result
+
+    try:
+        with _cautions(call) as cautions:
+            result = watch(call, clocked)
+        return Answer(result, seconds, cautions=frozenset(cautions))
+    except Abandoned:
+        raise
+    except Declined as reason:
+        message = f"{call.title} declined: {reason or 'it gave no reason'}"
+        raise NoResult(Outcome.DECLINED, message) from None
+    except BaseException as error:
+        if isinstance(error, KeyboardInterrupt) and watch is unwatched:
+            raise  # in a worker no Ctrl-C arrives, so there it is the plugin's own
+        raise NoResult(Outcome.FAILED, _explained(call, error)) from None
+
+
+@contextmanager
+def _cautions(call: Call) -> Iterator[set[str]]:
+    found: set[str] = set()
+    usual = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], file: str, line: int, *rest: Any) -> None:
+        if not issubclass(category, ComplexWarning):
+            usual(message, category, file, line, *rest)
+            return
+        found.add(
+            f"{call.title} {DROPS_IMAGINARY}, at line {line} of {Path(file).name}. Make the array "
+            "with np.zeros(shape, complex), or write .real if that is meant"
+        )
+
+    before = pickle.dumps(np.random.get_state())  # noqa: NPY002
+    # Only once: each change of the filters lets every other warning repeat itself.
+    if ("always", None, ComplexWarning, None, 0) not in warnings.filters:
+        warnings.simplefilter("always", ComplexWarning)
+    warnings.showwarning = show  # type: ignore[assignment]
+    try:
+        yield found
+    finally:
+        warnings.showwarning = usual
+    if pickle.dumps(np.random.get_state()) != before:  # noqa: NPY002
+        found.add(f"{call.title} uses np.random, which ignores the seed. Use problem.rng")
+
+
+def _explained(call: Call, error: BaseException) -> str:
+    """A headline, an empty line, and the traceback from where the plugin's code starts."""
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_code.co_filename.startswith(_ENGINE):
+        frames = frames.tb_next
+    headline = f"{call.title} raised {describe(error)[:500]}"
+    if isinstance(error, SystemExit):
+        headline = f"{call.title} called exit({error.code!r})"
+    elif isinstance(error, bdb.BdbQuit):
+        headline = f"{call.title} reached a breakpoint, which only `hpbench debug` can stop at."
+    elif isinstance(error, ValueError) and "could not be broadcast together" in str(error):
+        headline += ". If a matrix product is meant, write @: NumPy's * is MATLAB's .*"
+    elif isinstance(error, ValueError) and "read-only" in str(error):
+        headline += ". Its inputs are shared, so it must not write to them: use .copy() first."
+    return (
+        f"{headline}\n\n{''.join(traceback.format_exception(type(error), error, frames))[-8000:]}"
+    )

@@ -1,0 +1,149 @@
+"""Worker processes on this machine, each with one BLAS thread, and each replaceable on its own.
+
+A pool from a library breaks as a whole when one process dies, and cannot say which call did it.
+"""
+
+import json
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any, Self, TypeVar
+
+from hpbench.errors import RunError
+from hpbench.workers.worker import receive, send
+
+Result = TypeVar("Result")
+
+_START = (
+    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
+    "from hpbench.workers.worker import serve; serve()"
+)
+_ENVIRONMENT = {
+    **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")},
+    "VECLIB_MAXIMUM_THREADS": "1",
+    # Otherwise glibc returns each large temporary array to the system, and faults it in again.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**27),
+}
+
+
+class WorkerLost(RunError):
+    def __init__(self, status: int, last_words: str) -> None:
+        self.how = f"exit status {status}"
+        if status < 0:
+            self.how = f"signal {-status}, {signal.strsignal(-status)}"
+        self.last_words = last_words
+        super().__init__(f"A worker process ended ({self.how}). Is the machine out of memory?")
+
+    @property
+    def timed_out(self) -> bool:
+        return self.last_words.startswith("Timeout")
+
+    def explanation(self, timeout: float | None) -> str:
+        """What the running plugin did."""
+        if self.timed_out:
+            return f"ran past the timeout of {timeout:g} s"
+        return f"ended its process ({self.how})"
+
+
+class Worker:
+    """Starts when first needed, and again after it is lost."""
+
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def call(
+        self, task: Callable[[], Result], on_report: Callable[[Any], None] = lambda _: None
+    ) -> Result:
+        process = self._running()
+        assert process.stdin and process.stdout
+        try:
+            with suppress(OSError):  # a process that has died shows as the end of its replies
+                send(process.stdin, pickle.dumps(task, protocol=5))
+            while (reply := receive(process.stdout))[0] == "report":
+                on_report(reply[1])
+        except EOFError as last_words:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(1)
+            self.stop()
+            raise WorkerLost(process.wait(), str(last_words)) from None
+        if reply[0] == "error":
+            raise reply[1]
+        result: Result = reply[1]
+        return result
+
+    def stop(self, for_good: bool = False) -> None:
+        with self._lock:
+            process, self._process = self._process, None
+            self._closed |= for_good
+        if process is None:
+            return
+        if sys.platform != "win32":
+            with suppress(OSError):
+                os.killpg(process.pid, signal.SIGKILL)
+        process.kill()
+        process.wait()
+        for pipe in (process.stdin, process.stdout):
+            with suppress(OSError):
+                pipe.close()  # type: ignore[union-attr]
+
+    def _running(self) -> subprocess.Popen[bytes]:
+        with self._lock:
+            if self._closed:
+                raise RunError("The run was stopped.")
+            self._process = self._process or subprocess.Popen(
+                [sys.executable, "-P", "-c", _START, json.dumps([*map(str, sys.path)])],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=os.environ | _ENVIRONMENT,
+                # Ctrl-C goes to the parent alone, which then stops its workers.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            )
+            return self._process
+
+
+class WorkerPool:
+    def __init__(self, size: int | None = None) -> None:
+        self.size = size or available_cores()
+        self._workers = [Worker() for _ in range(self.size)]
+        self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()
+        for worker in self._workers:
+            self._idle.put(worker)
+        self._threads = ThreadPoolExecutor(self.size)
+
+    def submit(self, use: Callable[[Worker], Result]) -> Future[Result]:
+        def borrow() -> Result:
+            worker = self._idle.get()
+            try:
+                return use(worker)
+            finally:
+                self._idle.put(worker)
+
+        return self._threads.submit(borrow)
+
+    def run(self, task: Callable[[], Result]) -> Future[Result]:
+        return self.submit(lambda worker: worker.call(task))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for worker in self._workers:
+            worker.stop(for_good=True)
+        self._threads.shutdown(cancel_futures=True)
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,45 @@
+"""Drawing channels in a worker, where a model that hangs or crashes can be told of."""
+
+import weakref
+from functools import partial
+
+from hpbench.channels.generate import Recipe
+from hpbench.evaluation.calls import load_class
+from hpbench.interfaces.paths import Paths
+from hpbench.registry.catalog import Entry, Origin
+from hpbench.scenario.points import Geometry
+from hpbench.scenario.schemes import choose
+from hpbench.scheduling.jobs import PluginSpec
+from hpbench.scheduling.schedule import spec_of
+from hpbench.toolbox import Array
+from hpbench.workers import worker as inside
+from hpbench.workers.processes import Worker, WorkerLost
+
+
+class WorkerSampler:
+    """Its worker lasts as long as it does."""
+
+    def __init__(self, timeout: float | None) -> None:
+        self._timeout, self._worker = timeout, Worker()
+        weakref.finalize(self, self._worker.stop, for_good=True)
+
+    def __call__(self, recipe: Recipe, indices: list[int]) -> list[Array | Paths]:
+        stage, begun = spec_of(recipe.model), indices[:1]
+        task = partial(_sample, stage, recipe.geometry, recipe.seed, indices, self._timeout)
+        try:
+            return self._worker.call(task, begun.append)
+        except WorkerLost as loss:
+            what = loss.explanation(self._timeout)
+            raise recipe.fault(begun[-1], f"it {what}. Call its `sample` to see why.") from None
+
+
+def _sample(
+    stage: PluginSpec, geometry: Geometry, seed: int, indices: list[int], timeout: float | None
+) -> list[Array | Paths]:
+    """Runs in the worker."""
+    entry = Entry(stage.kind, load_class(stage), Origin(stage.name, stage.module))
+    recipe, draws = Recipe(choose(entry, stage.options), geometry, seed), []
+    for index in indices:
+        inside.report(index)
+        draws.append(inside.within_time(partial(recipe.sample, index), timeout))
+    return draws

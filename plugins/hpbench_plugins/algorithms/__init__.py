@@ -1,0 +1,1 @@
+"""Precoders and combiners."""

@@ -1,0 +1,86 @@
+"""Column-wise analog precoding: Algorithm 1, part I, of Zhang, Meng and Yin."""
+
+import numpy as np
+from pydantic import Field
+
+from hpbench import Batch, Options, Precoder, Precoding, System, hookimpl
+from hpbench.toolbox import Array, LowRank, baseband_step, hermitian, unit_modulus
+from hpbench_plugins.algorithms import _paper
+from hpbench_plugins.algorithms._fitting import idle_stream_notes
+
+
+def analog_columns(channels: LowRank, chains: int, gain: float) -> Array:
+    """Steps 2 to 13: the unquantised F_RF, (B, tx, U·M).
+
+    Column m of user u takes the phases of the top eigenvector of H_uᴴ·Q⁻¹·H_u, where
+    Q = I + gain·H_u·F·Fᴴ·H_uᴴ over that user's earlier columns F. With H_u = L·Σ·Vᴴ this matrix is
+    V·K·Vᴴ for a K of size rank(H_u), so no tx × tx matrix is ever formed.
+    """
+    values = channels.values
+    right = channels.rows * (1 / np.where(values > 0, values, 1.0))[..., None]
+    basis = hermitian(right)
+    antennas = right.shape[-1]
+    core = (values[..., None] ** 2 * np.eye(values.shape[-1])).astype(complex)
+    columns = []
+    for _ in range(chains):
+        top = basis @ np.linalg.eigh(core).eigenvectors[..., -1:]
+        column = unit_modulus(_first_entry_positive(top)) * antennas**-0.5
+        columns.append(column[..., 0])
+        # Sherman-Morrison: Q gains one term with each column.
+        seen = right @ column
+        pull = core @ seen
+        core = core - pull @ hermitian(pull) * (gain / (1 + gain * (hermitian(seen) @ pull).real))
+    return np.stack(columns, axis=-1).swapaxes(1, 2).reshape(len(values), antennas, -1)
+
+
+def _first_entry_positive(vectors: Array) -> Array:
+    """A singular vector's phase is arbitrary but changes what quantising gives, so fix it."""
+    first = (np.abs(vectors) > 1e-9).argmax(-2, keepdims=True)
+    return np.asarray(vectors * np.take_along_axis(vectors, first, axis=-2).conj())
+
+
+def multiplications(system: System) -> float:
+    """Table I's count, which includes the tx²·rx product of step 8 that this code avoids."""
+    tx, rx, m = system.bs_antennas, system.user_antennas, system.rf_chains
+    building_q = m * (m - 1) / 2 * tx * rx + m * (m - 1) * (2 * m - 1) / 6 * rx**2
+    step_8 = tx * rx**2 + tx**2 * rx + _paper.inversion_multiplications(rx)
+    return system.users * (building_q + step_8 + 2 * rx)
+
+
+class CwapOptions(Options):
+    c: float = Field(1.0, gt=0)
+
+
+class Cwap(Precoder):
+    """Column-wise analog precoding in closed form, then the baseband step."""
+
+    name = "cwap"
+    citation = _paper.CITATION
+    Options = CwapOptions
+
+    def prepare(self, batch: Batch) -> Array:
+        system = batch.system
+        gain = batch.snr * self.options.c / (system.users * system.streams)
+        return analog_columns(batch.low_rank, system.rf_chains, gain)
+
+    def design_batch(self, batch: Batch) -> Precoding:
+        analog = batch.quantize(batch.prepared)
+        baseband = baseband_step(batch.low_rank, analog, batch.system.streams)
+        return Precoding(
+            analog,
+            baseband.digital,
+            target=baseband.target,
+            iterations=0,
+            multiplications=multiplications(batch.system),
+            note=idle_stream_notes(baseband),
+        )
+
+
+@hookimpl
+def hpbench_precoders() -> list[type[Precoder]]:
+    return [Cwap]
+
+
+@hookimpl
+def hpbench_defaults() -> dict[str, str]:
+    return {"precoder": Cwap.name}

@@ -1,0 +1,1 @@
+"""How phase shifters are wired."""

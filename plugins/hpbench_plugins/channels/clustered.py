@@ -1,0 +1,58 @@
+"""Clusters of rays with a Laplacian spread, as in El Ayach et al. 2014."""
+
+import numpy as np
+from pydantic import Field
+
+from hpbench import ChannelModel, Options, Paths, System, hookimpl
+from hpbench.toolbox import Array
+from hpbench_plugins.algorithms.omp import CITATION
+
+
+class ClusteredOptions(Options):
+    clusters: int = Field(5, ge=1, le=100)
+    rays: int = Field(10, ge=1, le=100)
+    # The standard deviation of a ray about its cluster, in azimuth and in elevation.
+    spread_deg: float = Field(10.0, ge=0, le=180)
+    # Whether all rays lie in the horizontal plane. Left out: if both arrays are linear (N × 1).
+    horizontal: bool | None = None
+
+
+class Clustered(ChannelModel):
+    """Equal-power clusters at uniform angles, each of Laplacian rays with CN(0, 1) gains."""
+
+    name = "clustered"
+    citation = CITATION
+    Options = ClusteredOptions
+
+    def sample(self, system: System, rng: np.random.Generator) -> Paths:
+        users = [self._one_user(rng) for _ in range(system.users)]
+        gains, azimuths, elevations = (np.stack(part) for part in zip(*users, strict=True))
+        horizontal = self.options.horizontal
+        if horizontal is None:
+            horizontal = system.bs_array[1] == system.user_array[1] == 1
+        if horizontal:
+            elevations = np.full_like(elevations, np.pi / 2)
+        return Paths(
+            gains=gains,
+            departure_azimuth=azimuths[:, 0],
+            departure_elevation=elevations[:, 0],
+            arrival_azimuth=azimuths[:, 1],
+            arrival_elevation=elevations[:, 1],
+        )
+
+    def _one_user(self, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        """Gains (P,), then azimuths and elevations (2, P): departure and arrival."""
+        clusters, rays = self.options.clusters, self.options.rays
+        scale = np.radians(self.options.spread_deg) / np.sqrt(2)
+
+        def angles(span: float) -> Array:
+            centres = rng.uniform(0, span, (2, clusters, 1))
+            return rng.laplace(centres, scale, (2, clusters, rays)).reshape(2, -1)
+
+        gains = rng.standard_normal(2 * clusters * rays).view(complex) / np.sqrt(2)
+        return gains, angles(2 * np.pi), angles(np.pi)
+
+
+@hookimpl
+def hpbench_channel_models() -> list[type[ChannelModel]]:
+    return [Clustered]
