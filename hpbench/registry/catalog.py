@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from contextlib import redirect_stdout
 from dataclasses import dataclass
 from functools import cached_property, partial
-from importlib.metadata import entry_points
+from importlib.metadata import distribution, entry_points
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeAlias
@@ -81,6 +81,7 @@ class Registry:
         self.entries: list[Entry] = []
         self.unavailable: list[Unavailable] = []
         self._defaults: dict[str, str] = {}
+        self._displaced: list[str] = []
         loading.forget_files()
         installed = [
             (Origin(point.name, point.dist.name, point.dist.version, installed=True), point.load)
@@ -125,9 +126,13 @@ class Registry:
             if not broken.origin.installed:
                 raise InputError(str(broken))
 
+    def notices(self) -> list[str]:
+        """Which plugins are unavailable, and which stand in a built-in's place."""
+        return [*map(str, self.unavailable), *self._displaced]
+
     def warn_of_unavailable(self) -> None:
-        for broken in self.unavailable:
-            notify(str(broken))
+        for notice in self.notices():
+            notify(notice)
 
     def _missing(self, kind: str, name: str, choices: list[Entry]) -> InputError:
         for broken in self.unavailable:
@@ -161,23 +166,37 @@ class Registry:
         self._defaults = offer.defaults | self._defaults
 
     def _settle_names(self) -> None:
-        """A built-in keeps its name. Between others nothing can say who was meant: none does."""
+        """A built-in gives way to a user's plugin, unless its name is reserved.
+
+        Between two users' plugins nothing can say who was meant, so neither has the name.
+        """
         everyone, self.entries = self.entries, []
         for entry in everyone:
-            rivals = [
-                other.origin.package
-                for other in everyone
-                if other is not entry
-                and (other.kind, canonical(other.name)) == (entry.kind, canonical(entry.name))
-            ]
+            name = entry.kind, canonical(entry.name)
+            rivals = [e for e in everyone if e is not entry and (e.kind, canonical(e.name)) == name]
+            if rivals and name not in _reserved_names():
+                rivals = [rival for rival in rivals if not rival.origin.built_in]
+                if entry.origin.built_in and rivals:
+                    self._displaced.append(
+                        f"The {entry.kind} {entry.name} is that of {rivals[0].origin.package}, "
+                        "not hpbench's of the same name. To have both, rename yours."
+                    )
+                    continue
             if entry.origin.built_in or not rivals:
                 self.entries.append(entry)
             else:
                 reason = (
-                    f"the {entry.kind} name '{entry.name}' is already taken by {rivals[0]}. "
-                    f"Give {entry.plugin.__name__} a name of its own, or load only one of the two."
+                    f"the {entry.kind} name '{entry.name}' is already taken by "
+                    f"{rivals[0].origin.package}. Give {entry.plugin.__name__} a name of its own, "
+                    "or load only one of the two."
                 )
                 self.unavailable.append(Unavailable(entry.name, entry.origin, reason, entry.kind))
+
+
+def _reserved_names() -> set[tuple[str, str]]:
+    """(kind, name) of the built-ins that no plugin may displace."""
+    points = distribution("hpbench").entry_points.select(group="hpbench.reserved")
+    return {(kind, canonical(name)) for point in points for kind, name in point.load()}
 
 
 def _provider(source: object) -> tuple[Origin, Callable[[], object]]:

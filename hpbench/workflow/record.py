@@ -29,7 +29,7 @@ _ROUNDING_SNR = 1e15
 
 
 def notices_about(plan: Plan, readers: Mapping[Geometry, ChannelReader]) -> list[str]:
-    notices = [str(broken) for broken in plan.registry.unavailable]
+    notices = plan.registry.notices()
     powers = [reader.mean_power for reader in readers.values()]
     if min(powers) == 0:
         notices.append("Every channel in use from a set is zero, so every rate on it is zero.")

@@ -6,6 +6,18 @@ from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
+# The built-ins of 0.1.0, which keep their names. Never add one: somebody's plugin may have it.
+RESERVED_NAMES = [
+    (kind, name)
+    for kind, names in {
+        "precoder": "bd cwap fully-digital mo-altmin omp pe-altmin rate-ascent wmmse",
+        "combiner": "ag fully-digital mo-altmin omp pe-altmin",
+        "bound": "capacity",
+        "channel model": "clustered rayleigh saleh-valenzuela",
+    }.items()
+    for name in names.split()
+]
+
 _ALGORITHMS = "ag bd cwap fully_digital mo_altmin omp pe_altmin rate_ascent wmmse"
 _FOLDERS = {
     **dict.fromkeys(_ALGORITHMS.split(), "algorithms"),
