@@ -1,0 +1,62 @@
+"""The uncoded bit error rate of square, Gray-mapped QAM."""
+
+import math
+from functools import cache
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from hpbench import Link, Metric, Options, hookimpl
+from hpbench.toolbox import Array
+from hpbench_plugins.metrics._equalizer import stream_sinrs
+
+
+def bit_error_rates(sinrs: Array, order: int) -> Array:
+    """Σ_i w_i·Q((2i + 1)·√(3·SINR/(order − 1))), which is exact in Gaussian noise."""
+    from scipy.special import ndtr  # slow to import, and every run loads this module
+
+    weights = _edge_weights(math.isqrt(order))
+    edges = 2 * np.arange(len(weights)) + 1
+    return np.asarray(ndtr(-edges * np.sqrt(3 * sinrs[..., None] / (order - 1))) @ weights)
+
+
+@cache
+def _edge_weights(levels: int) -> Array:
+    """w_i: the share of bits that go wrong as noise crosses the i-th decision edge on one axis."""
+    codes = np.arange(levels) ^ (np.arange(levels) >> 1)
+    wrong = np.bitwise_count(codes[:, None] ^ codes).astype(int)
+    added = np.diff(wrong, axis=1)
+    # Upwards from each level; downwards is the same again.
+    bits = levels * math.log2(levels)
+    return np.array([2 * added.trace(i) / bits for i in range(levels - 1)])
+
+
+class BerOptions(Options):
+    order: Literal[4, 16, 64, 256, 1024] = Field(4, description="The points of the constellation.")
+
+
+class BitErrorRate(Metric):
+    """Uncoded Gray-mapped QAM behind the linear MMSE equaliser, with Gaussian interference."""
+
+    name = "ber"
+    label = "Bit error rate"
+    less_is_better = True
+    log_scale = True
+    wideband = True
+    Options = BerOptions
+
+    def measure(self, link: Link) -> float:
+        return float(bit_error_rates(stream_sinrs(link.gains, link.snr), self.options.order).mean())
+
+    def explanation(self) -> str:
+        return (
+            f"Uncoded, Gray-mapped {self.options.order}-QAM on every stream, from its SINR behind "
+            "a linear MMSE equaliser, with interference taken as Gaussian. "
+            "A stream that a scheme gives no power counts as 0.5."
+        )
+
+
+@hookimpl
+def hpbench_metrics() -> list[type[Metric]]:
+    return [BitErrorRate]

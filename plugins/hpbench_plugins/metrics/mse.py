@@ -1,0 +1,29 @@
+"""The mean squared error of a stream."""
+
+import numpy as np
+
+from hpbench import Link, Metric, hookimpl
+from hpbench_plugins.metrics._equalizer import stream_sinrs
+
+
+class MeanSquaredError(Metric):
+    """A unit-power stream's mean squared error, behind the linear MMSE equaliser."""
+
+    name = "mse"
+    label = "Mean squared error of a stream"
+    less_is_better = True
+    wideband = True
+
+    def measure(self, link: Link) -> float:
+        return float(np.mean(1 / (1 + stream_sinrs(link.gains, link.snr))))
+
+    def explanation(self) -> str:
+        return (
+            "The mean over streams of unit power, behind a linear MMSE equaliser. "
+            "A stream that a scheme gives no power counts as 1."
+        )
+
+
+@hookimpl
+def hpbench_metrics() -> list[type[Metric]]:
+    return [MeanSquaredError]
