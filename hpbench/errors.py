@@ -1,6 +1,9 @@
 """What hpbench raises and warns of, and the wording that its messages share."""
 
 import difflib
+import re
+import shlex
+import sys
 import unicodedata
 import warnings
 from collections.abc import Iterable
@@ -44,6 +47,13 @@ def describe(error: BaseException) -> str:
 def counted(number: int, noun: str) -> str:
     """A number with its noun: '1 user', '1,000 users'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def command_line(words: Iterable[str]) -> str:
+    """A command to paste into this system's shell. Windows' cmd takes no single quotes."""
+    if sys.platform == "win32":
+        return " ".join(w if re.fullmatch(r"[\w+=:./\\-]+", w) else f'"{w}"' for w in words)
+    return shlex.join(words)
 
 
 def notify(message: str) -> None:

@@ -2,10 +2,9 @@
 
 import itertools
 import math
-import shlex
 from pathlib import Path
 
-from hpbench.errors import counted
+from hpbench.errors import command_line, counted
 from hpbench.report.view import View
 from hpbench.report.words import DAGGER, NO_DIFFERENCE, figure, with_interval
 from hpbench.results.remarks import Remark
@@ -93,7 +92,7 @@ def debug_command(view: View, remark: Remark, folder: Path) -> str:
         words += ["--plugin", file]
     # Only an exception leaves something to look at afterwards. Otherwise stop before the call.
     no_aftermath = remark.outcome != Outcome.FAILED or "ended its process" in remark.headline
-    return shlex.join(words + ["--step"] * no_aftermath)
+    return command_line(words + ["--step"] * no_aftermath)
 
 
 def _name(view: View, scheme: int) -> str:

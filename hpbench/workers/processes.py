@@ -1,19 +1,23 @@
 """Worker processes on this machine, each with one BLAS thread, and each replaceable on its own.
 
-A pool from a library breaks as a whole when one process dies, and cannot say which call did it.
+The standard library's pools cannot end one call that hangs, and lose every call, or wait for ever,
+when one process dies. These also hear from a call as it runs, and so know which plugin to blame.
 """
 
 import json
+import math
 import os
 import pickle
 import queue
+import re
 import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from hpbench.errors import RunError
@@ -44,7 +48,7 @@ class WorkerLost(RunError):
 
     @property
     def timed_out(self) -> bool:
-        return self.last_words.startswith("Timeout")
+        return bool(re.search(r"^Timeout \(", self.last_words, re.MULTILINE))
 
     def explanation(self, timeout: float | None) -> str:
         """What the running plugin did."""
@@ -144,6 +148,23 @@ class WorkerPool:
 
 
 def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([cores or 1, *cpu_quotas(Path("/"))])
+
+
+def cpu_quotas(root: Path) -> Iterator[int]:
+    """In cores, for this process's control groups and their parents, as `docker --cpus` sets."""
+    try:
+        groups = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return
+    for _, controllers, group in (line.split(":", 2) for line in groups):
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        files = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]
+        for level in (own := Path(group.lstrip("/")), *own.parents):
+            folder = root / "sys/fs/cgroup" / ("cpu" if controllers else "") / level
+            with suppress(OSError, ValueError):  # no quota is written as "max", or as -1
+                quota, period = map(int, " ".join((folder / f).read_text() for f in files).split())
+                if quota > 0:
+                    yield math.ceil(quota / period)

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any
 
-# A frame is this mark, a length and a pickle. Anything else is faulthandler's last words.
+# A frame is this mark, a length and a pickle. Anything else is faulthandler's text.
 MARK = b"\0"
 
 _replies: IO[bytes]
@@ -25,9 +25,12 @@ def send(pipe: IO[bytes], message: object) -> None:
 
 def receive(pipe: IO[bytes]) -> Any:
     """The next message. At the end, raises EOFError with whatever text came in its place."""
-    mark = pipe.read(1)
-    if mark != MARK:
-        raise EOFError((mark + pipe.read()).decode(errors="replace"))
+    # On Windows faulthandler also reports exceptions that a library handles, and the process lives.
+    text = bytearray()
+    while (byte := pipe.read(1)) != MARK:
+        if not byte:
+            raise EOFError(text.decode(errors="replace"))
+        text += byte
     size = int.from_bytes(pipe.read(8))
     payload = pipe.read(size)
     if not size or len(payload) < size:

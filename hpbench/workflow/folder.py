@@ -1,5 +1,6 @@
 """A results folder: one run at a time, and old files replaced only once the new are ready."""
 
+import codecs
 import errno
 import shutil
 from collections.abc import Iterator
@@ -10,7 +11,7 @@ from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from hpbench.channels.sources import SET_NAME
 from hpbench.errors import InputError, RunError, notify
-from hpbench.files import PARTIAL, commit
+from hpbench.files import PARTIAL, atomic, commit
 from hpbench.results.store import FILE_NAME
 
 CACHE, CHANNELS = "cache", "channels"
@@ -67,28 +68,24 @@ def occupy(folder: Path) -> Iterator[None]:
 @contextmanager
 def staged(folder: Path, with_results: bool) -> Iterator[Path]:
     """A scratch folder whose files take the place of the earlier ones if the block ends well."""
-    stage = folder / f".staging{PARTIAL}"
+    stage, waiting = folder / f".staging{PARTIAL}", folder / CACHE / "new-results"
     stage.mkdir()
     try:
         yield stage
-        ledger = folder / _LEDGER
-        earlier = set(ledger.read_text(encoding="utf-8").split())
-        new = {path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file()}
-        kept = set() if with_results else earlier & set(RESULT_FILES)
-        (stage / _LEDGER).write_text("\n".join(sorted(new | kept)), encoding="utf-8")
-        for name in sorted(new, key=lambda name: name != FILE_NAME):
-            (folder / name).parent.mkdir(exist_ok=True)
-            commit(stage / name, folder / name)
-        # A figure of an earlier run must not pass for one of this run.
-        present = (
-            *(folder / n for n in RESULT_FILES),
-            *folder.glob("figures/*"),
-            *folder.glob("tables/*"),
-        )
-        for path in present:
-            if path.relative_to(folder).as_posix() in earlier - new - kept:
-                path.unlink(missing_ok=True)
-        commit(stage / _LEDGER, ledger)
+        _add_excel_copies(stage)
+        if with_results:
+            shutil.rmtree(waiting, ignore_errors=True)
+        try:
+            _publish(stage, folder, with_results)
+        except _InUse as error:
+            kept = ""
+            if with_results:
+                waiting.parent.mkdir(exist_ok=True)
+                kept = f" Until then the new results are in {stage.replace(waiting)}."
+            raise RunError(
+                f"Cannot replace {error}, so the earlier files are all left as they were. If "
+                f"another program has it open, close it, and run the same command again.{kept}"
+            ) from None
     finally:
         shutil.rmtree(stage, ignore_errors=True)
 
@@ -96,7 +93,70 @@ def staged(folder: Path, with_results: bool) -> Iterator[Path]:
 def remove_unused_sets(folder: Path, used: set[str]) -> None:
     for path in (folder / CHANNELS).iterdir():
         if SET_NAME.fullmatch(path.name) and path.name not in used:
-            path.unlink()
+            try:
+                path.unlink()
+            except PermissionError:
+                notify(f"{path} is not one of this run's sets, but is open elsewhere, so it stays.")
+
+
+class _InUse(Exception):
+    """Windows does not let a file be replaced or removed while a program has it open."""
+
+
+def _publish(stage: Path, folder: Path, with_results: bool) -> None:
+    """Replace the folder's files with the stage's: all of them, or none."""
+    ledger = folder / _LEDGER
+    earlier = set(ledger.read_text(encoding="utf-8").split())
+    new = {path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file()}
+    present = (*folder.glob("*"), *folder.glob("figures/*"), *folder.glob("tables/*"))
+    ours = earlier & {path.relative_to(folder).as_posix() for path in present if path.is_file()}
+    kept = set() if with_results else {n for n in ours if not n.startswith(_REPORT_FILES)}
+    # A figure of an earlier run must not pass for one of this run.
+    outdated = ours - new - kept
+    # The results go last: they are too large to copy, and nothing after them can need undoing.
+    names = sorted(new | outdated, key=lambda name: (name == FILE_NAME, name))
+    undo, done = stage.with_name(f".undo{PARTIAL}"), []
+    _write_ledger(ledger, earlier | new)
+    try:
+        for name in names:
+            for root in (folder, undo):
+                (root / name).parent.mkdir(exist_ok=True, parents=True)
+            if name != FILE_NAME and (folder / name).exists():
+                shutil.copy2(folder / name, undo / name)
+            if name in outdated:
+                (folder / name).unlink()
+            elif name == FILE_NAME:
+                commit(stage / name, folder / name)
+            else:
+                with atomic(folder / name) as scratch:
+                    shutil.copyfile(stage / name, scratch)
+            done.append(name)
+    except BaseException as error:
+        for changed in done:
+            with suppress(OSError):
+                if (undo / changed).exists():
+                    (undo / changed).replace(folder / changed)
+                else:
+                    (folder / changed).unlink()
+        if isinstance(error, PermissionError):
+            _write_ledger(ledger, earlier)
+            raise _InUse(f"{folder / name} ({error.strerror or error})") from None
+        raise
+    finally:
+        shutil.rmtree(undo, ignore_errors=True)
+    _write_ledger(ledger, new | kept)
+
+
+def _write_ledger(ledger: Path, names: set[str]) -> None:
+    with atomic(ledger) as scratch:
+        scratch.write_text("\n".join(sorted(names)), encoding="utf-8")
+
+
+def _add_excel_copies(stage: Path) -> None:
+    """Excel needs a byte order mark to read UTF-8, and to programs that is part of a name."""
+    for path in [*stage.glob("*.csv")]:
+        if not (content := path.read_bytes()).isascii():
+            path.with_suffix(".excel.csv").write_bytes(codecs.BOM_UTF8 + content)
 
 
 def _acquired(lock: BaseFileLock, folder: Path) -> BaseFileLock:
@@ -113,8 +173,9 @@ def _acquired(lock: BaseFileLock, folder: Path) -> BaseFileLock:
 
 def _remove_leftovers(folder: Path) -> None:
     """What a killed run was in the middle of writing."""
-    shutil.rmtree(folder / f".staging{PARTIAL}", ignore_errors=True)
-    for pattern in (f"{CHANNELS}/.*{PARTIAL}", f"{CACHE}/*/.*{PARTIAL}"):
-        for path in folder.glob(pattern):
+    for name in ("staging", "undo"):
+        shutil.rmtree(folder / f".{name}{PARTIAL}", ignore_errors=True)
+    for place in (".", "figures", "tables", CHANNELS, f"{CACHE}/*"):
+        for path in folder.glob(f"{place}/.*{PARTIAL}"):
             with suppress(OSError):
                 path.unlink()
