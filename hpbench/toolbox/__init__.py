@@ -1,8 +1,12 @@
 """The numerical steps that the built-in plugins share, for any plugin to use.
 
-Every function takes any number of leading axes, written `...`, so it serves one realisation and
-a batch alike. U is the number of users, M their RF chains and N_S their streams; `rx` and `tx`
-count the antennas of a user and of the base station.
+U is the number of users, M their RF chains and N_S their streams; `rx` and `tx` count the antennas
+of a user and of the base station.
+
+Where a function's axes begin with `...`, they stand for any number of leading axes, which broadcast
+as in NumPy: none for one realisation, B for a batch, K for a band, and (B, K) for both. Results are
+for each subcarrier. Beside channels (B, K, U, rx, tx), a matrix with only B in front serves the
+whole band, as an analog one does.
 """
 
 from hpbench.toolbox.arrays import steering_vectors

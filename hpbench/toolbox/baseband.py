@@ -10,6 +10,7 @@ from hpbench.toolbox.linalg import (
     Array,
     hermitian,
     inverse_or_zero,
+    over_band,
     squared_norm,
 )
 from hpbench.toolbox.lowrank import LowRank, low_rank
@@ -33,7 +34,8 @@ class Baseband:
 def baseband_step(channels: Array | LowRank, analog: Array, streams: int) -> Baseband:
     """The digital precoder behind an analog one (eq. 7-11 of arXiv:2605.29449).
 
-    channels (..., U, rx, tx) and analog (..., tx, U·M) give `digital` as (..., U·M, U·N_S).
+    channels (..., U, rx, tx) and analog (..., tx, N_RF) give `digital` as (..., N_RF, U·N_S).
+    One analog matrix may serve a band's K channels. Below, M is N_RF/U, rounded down.
 
     User u is confined to the M directions that the others hear least: the last right singular
     vectors of their stacked H_j·F_RF. Its streams are the strongest modes there. A rank-deficient
@@ -43,27 +45,14 @@ def baseband_step(channels: Array | LowRank, analog: Array, streams: int) -> Bas
     all of those are used. If none of the user's directions radiates, it gets the next ones.
     """
     thin = low_rank(channels)
-    users, inputs = thin.rows.shape[-3], analog.shape[-1]
-    stacked = thin.rows.reshape(*thin.rows.shape[:-3], -1, thin.rows.shape[-1])
-    effective = (stacked @ analog).reshape(*thin.rows.shape[:-1], inputs)
-    beam_power = squared_norm(analog)[..., None] / inputs
-    own_power = (thin.values**2).sum(-1) * beam_power
-    others_size = np.sqrt(own_power @ (1 - np.eye(users)))
-
+    analog = over_band(analog, thin.values.shape[:-2])
+    effective = thin.times(analog)
+    users, _, chains = effective.shape[-3:]
     # The channels' own noise went with their rank; what is small from here on is F_RF's doing.
-    others, scale = _others(effective), np.where(others_size > 0, others_size, 1.0)
-    weakest = np.arange(inputs) >= inputs - inputs // users
-    values, directions = _full_svd(others)
-    allowed = weakest | (values <= NOISE * scale[..., None])
-    # Only where all of a user's directions are unheard can they all be silent.
-    if (unheard := values[..., -(inputs // users)] <= NOISE * scale).any():
-        silent = np.zeros_like(directions)
-        silent[unheard] = _silent_projector(analog, unheard)
-        mute = allowed.sum(-1) < np.trace(silent, axis1=-2, axis2=-1).real + 0.5
-        # As loud rows of the stack, the silent directions come first and not last.
-        barrier = 2 * np.sqrt(inputs) * scale[mute][:, None, None] * silent[mute]
-        values[mute], directions[mute] = _full_svd(np.concatenate([others[mute], barrier], -2))
-        allowed = weakest | (values <= NOISE * scale[..., None])
+    own_power = (thin.values**2).sum(-1) * (squared_norm(analog)[..., None] / chains)
+    others_power = own_power @ (1 - np.eye(users))
+    others_size = np.sqrt(np.where(others_power > 0, others_power, 1.0))
+    directions, allowed = _least_heard(_others(effective), others_size, analog)
     floor = NOISE * np.sqrt(own_power)
     digital, target, gains = _strongest_modes(effective, directions, allowed, floor, streams)
     return Baseband(digital=digital, target=thin.left @ target, gains=gains)
@@ -77,13 +66,16 @@ def block_diagonalization(channels: Array | LowRank, streams: int) -> Baseband:
     Raises `Declined` where that null space has fewer than N_S dimensions.
     """
     thin = low_rank(channels)
+    users, antennas = thin.rows.shape[-3], thin.rows.shape[-1]
+    if users == 1 and streams <= antennas:
+        return _own_modes(thin, streams)
     basis, rows = thin.row_space()
     # At unit size a weak user is nulled as surely as a strong one.
     sizes = np.linalg.norm(thin.values, axis=-1)
     unit_rows = rows * inverse_or_zero(sizes)[..., None, None]
     values, directions = _full_svd(_others(unit_rows))
     allowed = values <= thin.tolerance
-    antennas, taken = basis.shape[-2], int((~allowed).sum(-1).max())
+    taken = int((~allowed).sum(-1).max())
     if antennas - taken < streams:
         raise Declined(
             f"block diagonalisation needs {streams} free directions for a user, but the other "
@@ -93,6 +85,13 @@ def block_diagonalization(channels: Array | LowRank, streams: int) -> Baseband:
         rows, directions, allowed, thin.tolerance * sizes, streams
     )
     return Baseband(digital=basis @ digital, target=thin.left @ target, gains=gains)
+
+
+def _own_modes(thin: LowRank, streams: int) -> Baseband:
+    """A lone user has nobody to avoid, so its streams are the modes of its SVD."""
+    gains = _padded(thin.values, streams)
+    beams = _padded(hermitian(thin.rows[..., 0, :streams, :]), streams) * inverse_or_zero(gains)
+    return Baseband(digital=beams, target=_padded(thin.left, streams), gains=gains)
 
 
 def _others(rows: Array) -> Array:
@@ -118,12 +117,31 @@ def _padded(array: Array, width: int) -> Array:
     return result
 
 
-def _silent_projector(analog: Array, users: Array) -> Array:
-    """The projector onto the null space of F_RF, once for each true entry of `users` (..., U)."""
-    wanted = users.any(-1)
-    values, vectors = np.linalg.eigh(hermitian(analog[wanted]) @ analog[wanted])
-    null = vectors * (values <= 1e-12 * values[..., -1:])[..., None, :]
-    return np.repeat(null @ hermitian(null), users[wanted].sum(-1), axis=0)
+def _least_heard(others: Array, size: Array, analog: Array) -> tuple[Array, Array]:
+    """Each user's directions, loudest at the `others` first, and which of them it may use."""
+    users, _, chains = others.shape[-3:]
+    share = max(1, chains // users)
+    loudness, directions = _full_svd(others)
+    # Nobody hears a direction that F_RF does not radiate. So only a user whose whole share goes
+    # unheard can be left with none that radiates.
+    at_risk = loudness[..., -share] <= NOISE * size
+    if at_risk.any():
+        silent, silent_count = _null_space(analog[..., None, :, :])
+        unheard_count = (loudness <= NOISE * size[..., None]).sum(-1)
+        mute = at_risk & (unheard_count <= silent_count)
+        # A further listener, who hears the silent directions loudest, moves them to the front.
+        listener = np.broadcast_to(silent, directions.shape)[mute]
+        listener = listener * (2 * np.sqrt(chains) * size[mute][:, None, None])
+        loudness[mute], directions[mute] = _full_svd(np.concatenate([others[mute], listener], -2))
+    in_share = np.arange(chains) >= chains - share
+    return directions, in_share | (loudness <= NOISE * size[..., None])
+
+
+def _null_space(matrices: Array) -> tuple[Array, Array]:
+    """The projector onto each matrix's null space, and that space's dimension."""
+    values, vectors = np.linalg.eigh(hermitian(matrices) @ matrices)
+    null = values <= 1e-12 * values[..., -1:]
+    return (vectors * null[..., None, :]) @ hermitian(vectors), null.sum(-1)
 
 
 def _strongest_modes(

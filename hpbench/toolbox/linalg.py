@@ -5,6 +5,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from hpbench.errors import InputError
+
 Array: TypeAlias = NDArray[Any]
 
 # Singular values below this share of a matrix's size are rounding noise in double precision.
@@ -27,6 +29,12 @@ def inverse_or_zero(values: Array) -> Array:
     return np.asarray(np.divide(1.0, values, out=np.zeros(np.shape(values)), where=values > 0))
 
 
+def over_band(matrices: Array, leading: tuple[int, ...], axes: int = 2) -> Array:
+    """Give `matrices` an axis for the subcarriers, if that last of `leading` is all they lack."""
+    own = matrices.shape[:-axes]
+    return np.expand_dims(matrices, -axes - 1) if own and own == leading[:-1] else matrices
+
+
 def nearly_singular(gram: Array, level: float) -> Array:
     """Whether det(AᴴA) is below `level` once A's columns have unit length: a cheap first test."""
     lengths = np.diagonal(gram, axis1=-2, axis2=-1).real
@@ -38,15 +46,26 @@ def nearly_singular(gram: Array, level: float) -> Array:
 def least_squares(matrix: Array, target: Array) -> Array:
     """The X of least norm that minimises ‖target − matrix·X‖: MATLAB's `pinv(A)*B`.
 
-    matrix (..., n, m) and target (..., n, k), with the same leading axes, give (..., m, k).
+    matrix (..., n, m) and target (..., n, k) give (..., m, k). One analog matrix fits all K of a
+    band's targets. In a batch write `analog[:, None]`, as nothing here tells K from B or U.
     """
+    try:
+        leading = np.broadcast_shapes(matrix.shape[:-2], target.shape[:-2])
+    except ValueError:
+        raise InputError(
+            f"The leading axes of {matrix.shape} and {target.shape} do not match. "
+            "For one matrix to a band in a batch, write least_squares(analog[:, None], target)."
+        ) from None
     adjoint = hermitian(matrix)
     gram = adjoint @ matrix
     doubtful = nearly_singular(gram, 1e-6)
     gram[doubtful] = np.eye(gram.shape[-1])
     solution: Array = np.linalg.solve(gram, adjoint @ target)
     if doubtful.any():
-        solution[doubtful] = np.linalg.pinv(matrix[doubtful], rtol=NOISE) @ target[doubtful]
+        inverse = np.zeros_like(adjoint, dtype=solution.dtype)
+        inverse[doubtful] = np.linalg.pinv(matrix[doubtful], rtol=NOISE)
+        members = np.broadcast_to(doubtful, leading)
+        solution[members] = (inverse @ target)[members]
     return solution
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpbench.toolbox.linalg import NOISE, Array, hermitian
+from hpbench.toolbox.linalg import NOISE, Array, hermitian, over_band
 
 # Rounding to single precision moves a matrix by up to 6e-8 of its norm; computing in it, by more.
 SINGLE_NOISE = 1e-6
@@ -25,6 +25,12 @@ class LowRank:
     """(..., U, r, tx): Σ·Vᴴ, which is the channel as seen through `left`."""
     tolerance: float
     """The share of ‖H_u‖ below which a singular value is rounding noise."""
+
+    def times(self, matrices: Array) -> Array:
+        """rows·matrices for every user: (..., tx, n) -> (..., U, r, n)."""
+        *leading, users, rank, antennas = self.rows.shape
+        product = self.rows.reshape(*leading, -1, antennas) @ over_band(matrices, tuple(leading))
+        return np.asarray(product.reshape(*product.shape[:-2], users, rank, -1))
 
     def row_space(self) -> tuple[Array, Array]:
         """An orthonormal basis B that holds every user's rows, and the rows in it.

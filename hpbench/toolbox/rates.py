@@ -8,6 +8,7 @@ from hpbench.toolbox.linalg import (
     hermitian,
     inverse_or_zero,
     orthonormal_basis,
+    over_band,
     squared_norm,
 )
 from hpbench.toolbox.lowrank import LowRank, low_rank
@@ -21,6 +22,7 @@ def user_rates(channels: Array | LowRank, precoder: Array, combiners: Array, snr
     G_uj = Q_uᴴ·H_u·F_j, where Q_u is an orthonormal basis of the columns of user u's combiner and
     F is `precoder` scaled to ‖F‖² = 1. `snr` is linear: all the transmit power over the noise at
     one antenna. channels (..., U, rx, tx), precoder (..., tx, U·N_S), combiners (..., U, rx, N_S).
+    On a band, the engine takes the mean of these over the subcarriers.
     """
     require_linear(snr)
     return rates_of_gains(stream_gains(low_rank(channels), precoder, combiners), snr)[0]
@@ -49,6 +51,7 @@ def require_linear(snr: float) -> None:
 
 def stream_gains(channels: LowRank, precoder: Array, combiners: Array) -> Array:
     """G_u of `user_rates`, from every stream to user u's outputs: (..., U, N_S, U·N_S)."""
+    combiners = over_band(combiners, channels.values.shape[:-2], axes=3)
     listening = hermitian(orthonormal_basis(combiners)) @ channels.left
     return np.asarray(listening @ _received(channels, precoder))
 
@@ -62,10 +65,9 @@ def rates_of_gains(gains: Array, snr: float) -> tuple[Array, Array]:
 
 
 def _received(channels: LowRank, precoder: Array) -> Array:
-    rows = channels.rows
-    stacked = rows.reshape(*rows.shape[:-3], -1, rows.shape[-1]) @ precoder
-    stacked *= inverse_or_zero(np.sqrt(squared_norm(precoder)))[..., None, None]
-    return np.asarray(stacked.reshape(*rows.shape[:-1], -1))
+    precoder = over_band(precoder, channels.values.shape[:-2])
+    scale = inverse_or_zero(np.sqrt(squared_norm(precoder)))
+    return np.asarray(channels.times(precoder) * scale[..., None, None, None])
 
 
 def _own_columns(matrices: Array) -> Array:

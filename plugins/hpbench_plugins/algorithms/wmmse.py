@@ -32,7 +32,7 @@ def regularized_zero_forcing(channels: Array, streams: int) -> Array:
     # A user decodes its streams together, so its beams need not avoid one another.
     left, values, right = np.linalg.svd(beams, full_matrices=False)
     beams = (left * (values > 1e-8 * values[..., :1])[..., None, :]) @ right
-    return _unit_power(hermitian(beams.reshape(stacked.shape)))
+    return unit_power(hermitian(beams.reshape(stacked.shape)))
 
 
 def receivers(channels: Array, precoder: Array) -> tuple[Array, Array]:
@@ -73,7 +73,7 @@ def wmmse(
         noise = np.einsum("busr,burs->b", mmse, whitened).real
         system = wanted @ (mmse @ channels).reshape(members, -1, size)
         system += np.where(noise > 0, noise, 1.0)[:, None, None] * np.eye(size)
-        precoder = _unit_power(np.linalg.solve(system, wanted))
+        precoder = unit_power(np.linalg.solve(system, wanted))
         whitened, weights = receivers(channels, precoder)
         rate = sum_rate(weights)
         return (channels, precoder, whitened, weights, rate), rate - previous <= tolerance * rate
@@ -84,15 +84,16 @@ def wmmse(
     return precoder, iterations, converged
 
 
-def _unit_power(precoder: Array) -> Array:
+def unit_power(precoder: Array) -> Array:
     size = np.sqrt(squared_norm(precoder))
     return np.asarray(precoder / np.where(size > 0, size, 1.0)[:, None, None])
 
 
 class WmmseOptions(Options):
-    # The gain of one iteration to stop at, as a share of the sum-rate.
-    tolerance: float = Field(1e-5, ge=0)
-    max_iterations: int = Field(200, ge=1)
+    tolerance: float = Field(
+        1e-5, ge=0, description="Stop when an iteration gains at most this share of the sum-rate."
+    )
+    max_iterations: int = Field(200, ge=1, description="Stop after this many iterations.")
 
 
 class Wmmse(Precoder):
@@ -110,7 +111,7 @@ class Wmmse(Precoder):
         start = regularized_zero_forcing(channels, batch.system.streams)
         # Users with one channel make equal powers a saddle point, which only rounding would leave.
         tilt = np.repeat(np.linspace(1.05, 0.95, batch.system.users), batch.system.streams)
-        start, options = _unit_power(start * tilt), self.options
+        start, options = unit_power(start * tilt), self.options
         inner, iterations, converged = wmmse(
             channels, start, options.tolerance, options.max_iterations
         )

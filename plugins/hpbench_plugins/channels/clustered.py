@@ -9,12 +9,22 @@ from hpbench_plugins.algorithms.omp import CITATION
 
 
 class ClusteredOptions(Options):
-    clusters: int = Field(5, ge=1, le=100)
-    rays: int = Field(10, ge=1, le=100)
-    # The standard deviation of a ray about its cluster, in azimuth and in elevation.
-    spread_deg: float = Field(10.0, ge=0, le=180)
-    # Whether all rays lie in the horizontal plane. Left out: if both arrays are linear (N × 1).
-    horizontal: bool | None = None
+    clusters: int = Field(5, ge=1, le=100, description="How many clusters each user has.")
+    rays: int = Field(10, ge=1, le=100, description="How many rays each cluster has.")
+    spread_deg: float = Field(
+        10.0,
+        ge=0,
+        le=180,
+        description="A ray's standard deviation about its cluster, in azimuth and in elevation.",
+    )
+    horizontal: bool | None = Field(
+        None,
+        description="Whether all rays lie in the horizontal plane. "
+        "Left out: if both arrays are linear (N × 1).",
+    )
+    max_delay_ns: float = Field(
+        20.0, ge=0, le=1e6, description="Each cluster's delay is uniform from 0 to this."
+    )
 
 
 class Clustered(ChannelModel):
@@ -32,12 +42,15 @@ class Clustered(ChannelModel):
             horizontal = system.bs_array[1] == system.user_array[1] == 1
         if horizontal:
             elevations = np.full_like(elevations, np.pi / 2)
+        # A stream of their own leaves the gains and angles as they are without delays.
+        delays = rng.spawn(1)[0].random((system.users, self.options.clusters))
         return Paths(
             gains=gains,
             departure_azimuth=azimuths[:, 0],
             departure_elevation=elevations[:, 0],
             arrival_azimuth=azimuths[:, 1],
             arrival_elevation=elevations[:, 1],
+            delays=1e-9 * self.options.max_delay_ns * delays.repeat(self.options.rays, axis=1),
         )
 
     def _one_user(self, rng: np.random.Generator) -> tuple[Array, Array, Array]:
