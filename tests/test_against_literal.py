@@ -99,7 +99,7 @@ class TestSchemes:
 
     def test_wmmse(self, system):
         block, snr = drawn(system, COUNT), 3.0
-        basis, rows = block.low_rank().row_space()
+        basis, rows = toolbox.low_rank(block.matrices()).row_space()
         first = wmmse.regularized_zero_forcing(rows * np.sqrt(snr), system.streams)
         fast = basis @ wmmse.wmmse(rows * np.sqrt(snr), first, 0, 3)[0]
         for h, slow, result in zip(block.matrices(), basis @ first, fast, strict=True):

@@ -20,7 +20,7 @@ class Rayleigh(ChannelModel):
     Options = RayleighOptions
 
     def sample(self, system: System, rng: np.random.Generator) -> Array:
-        count = self.options.taps
+        count = getattr(self.options, "taps", 1)  # a subclass may have options of its own
         parts = rng.standard_normal(
             (system.users, count, system.user_antennas, system.bs_antennas, 2)
         )
