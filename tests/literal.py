@@ -151,6 +151,51 @@ def omp(target, atoms, chains):
     return atoms[:, chosen], digital, chains
 
 
+def pe_altmin_ofdm(targets, analog):
+    previous = np.inf
+    for iterations in range(1, 201):  # noqa: B007
+        digitals = []
+        for target in targets:
+            left, _, right = svd(ct(target) @ analog, full_matrices=False)
+            digitals.append(ct(right) @ ct(left))
+        pairs = list(zip(targets, digitals, strict=True))
+        analog = phases(sum(t @ ct(d) for t, d in pairs))
+        error = np.mean([norm(t - analog @ d) ** 2 for t, d in pairs])
+        if abs(error - previous) <= 1e-2:
+            break
+        previous = error
+    return analog, np.array(digitals), iterations
+
+
+def omp_ofdm(targets, atoms, chains):
+    chosen, residuals = [], targets
+    for _ in range(chains):
+        chosen.append(np.argmax(sum(norm(ct(atoms) @ r, axis=1) ** 2 for r in residuals)))
+        inverse = pinv(atoms[:, chosen])
+        digitals = [inverse @ target for target in targets]
+        residuals = [t - atoms[:, chosen] @ d for t, d in zip(targets, digitals, strict=True)]
+        residuals = [r / norm(r) for r in residuals]
+    return atoms[:, chosen], np.array(digitals), chains
+
+
+def hybrid_bd_ofdm(band, chains, streams):
+    """Each subcarrier's precoder and combiners, with ideal phases."""
+    _, users, rx, _ = band.shape
+    dft = np.exp(2j * np.pi * np.outer(range(rx), range(rx)) / rx) / np.sqrt(rx)
+    beams, columns = [], []
+    for user in range(users):
+        strength = sum(np.abs(ct(dft) @ h).sum(1) for h in band[:, user])
+        beams.append(dft[:, np.argsort(-strength)[:chains]])
+        for w in beams[-1].T:
+            covariance = sum(ct(h) @ np.outer(w, w.conj()) @ h for h in band[:, user])
+            columns.append(phases(svd(covariance)[0][:, 0]))
+    analog = np.array(columns).T
+    for channels in band:
+        heard = [ct(w) @ h for w, h in zip(beams, channels, strict=True)]
+        digital, inner = baseband_step(heard, analog, streams)
+        yield analog @ digital, [w @ d for w, d in zip(beams, inner, strict=True)]
+
+
 def hybrid_bd(channels, chains, streams, bits):
     _, rx, tx = channels.shape
     dft = np.exp(2j * np.pi * np.outer(range(rx), range(rx)) / rx) / np.sqrt(rx)

@@ -1,9 +1,14 @@
-"""What the algorithms that approximate a fully-digital matrix have in common."""
+"""What the algorithms that approximate a fully-digital matrix have in common.
+
+On a band, a fit gets the K subcarriers' targets side by side, T = [T[1] … T[K]], and returns their
+digital matrices likewise. Then ‖T − X·D‖² is the error summed over the band.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from hpbench import Batch, Combiner, Combining, Options, Precoder, Precoding, System
 from hpbench.toolbox import (
@@ -35,8 +40,18 @@ class Fit:
         return self.analog * (1 / root), self.digital * root
 
 
+def side_by_side(matrices: Array) -> Array:
+    """(B, K, n, c) -> (B, n, K·c)."""
+    return matrices.swapaxes(1, 2).reshape(len(matrices), matrices.shape[2], -1)
+
+
+def by_subcarrier(matrices: Array, subcarriers: int) -> Array:
+    """(B, n, K·c) -> (B, K, n, c)."""
+    return matrices.reshape(*matrices.shape[:2], subcarriers, -1).swapaxes(1, 2)
+
+
 def stop_reasons(converged: Array | None) -> Array | str:
-    """One reason for each realisation; `converged` may have a further axis of users."""
+    """One reason for each realisation; `converged` may have an axis of users or subcarriers."""
     if converged is None:
         return ""
     everyone = converged.reshape(len(converged), -1).all(-1)
@@ -44,13 +59,12 @@ def stop_reasons(converged: Array | None) -> Array | str:
 
 
 def idle_stream_notes(baseband: Baseband) -> Array:
-    idle = (baseband.gains == 0).any((-1, -2))
+    idle = (baseband.gains == 0).reshape(len(baseband.gains), -1).any(-1)
     return np.where(idle, "some streams have no channel, and their power goes to the others", "")
 
 
 def random_precoder(batch: Batch) -> Array:
-    system = batch.system
-    return random_phases(batch.rngs, (system.bs_antennas, system.users * system.rf_chains))
+    return random_phases(batch.rngs, (batch.system.bs_antennas, batch.system.bs_rf_chains))
 
 
 def random_combiners(batch: Batch) -> Array:
@@ -60,24 +74,30 @@ def random_combiners(batch: Batch) -> Array:
     return random_phases(batch.rngs, (system.users, *shape)).reshape(-1, *shape)
 
 
+BASEBAND = (
+    'After quantising, "fit" keeps the fitted digital matrix, "refit" redoes it by least squares, '
+    'and "bd" replaces it with the baseband step, which cancels what the fit lets through.'
+)
+REFIT = "Find the digital matrix by least squares once more, after quantising."
+MAX_ITERATIONS = "Stop after this many iterations."
+
+
 class BasebandOptions(Options):
-    # "fit" keeps the fitted digital matrix; "refit" redoes it by least squares after quantising;
-    # "bd" replaces it with the baseband step, which cancels what the fit lets through.
-    baseband: Literal["fit", "refit", "bd"] = "fit"
+    baseband: Literal["fit", "refit", "bd"] = Field("fit", description=BASEBAND)
 
 
 class RefitOptions(Options):
-    # Least squares for the digital matrix once more, after quantising.
-    refit: bool = False
+    refit: bool = Field(False, description=REFIT)
 
 
 class FittingPrecoder(Precoder):
     """Fits the block-diagonalisation precoder, and quantises last."""
 
     ignores_snr = True
+    wideband = True
 
     def fit(self, batch: Batch, target: Array) -> Fit:
-        """Fit `target` (B, tx, U·N_S)."""
+        """Fit `target` (B, tx, K·U·N_S)."""
         raise NotImplementedError
 
     def multiplications_per_iteration(self, system: System) -> float:
@@ -85,7 +105,7 @@ class FittingPrecoder(Precoder):
 
     def prepare(self, batch: Batch) -> tuple[Baseband, Fit]:
         ideal = block_diagonalization(batch.low_rank, batch.system.streams)
-        return ideal, self.fit(batch, ideal.digital)
+        return ideal, self.fit(batch, side_by_side(ideal.digital))
 
     def design_batch(self, batch: Batch) -> Precoding:
         baseband, fit = batch.prepared
@@ -95,7 +115,9 @@ class FittingPrecoder(Precoder):
             baseband = baseband_step(batch.low_rank, analog, batch.system.streams)
             digital = baseband.digital
         elif self.options.baseband == "refit":
-            digital = least_squares(analog, baseband.digital)
+            digital = least_squares(analog[:, None], baseband.digital)
+        else:
+            digital = by_subcarrier(digital, baseband.digital.shape[1])
         return Precoding(
             analog,
             digital,
@@ -117,28 +139,43 @@ def _orthonormal(target: Array) -> Array:
     return target
 
 
+def _by_user(target: Array) -> Array:
+    """(B, K, U, rx, N_S), where K may be left out, -> (B·U, rx, K·N_S)."""
+    members, (users, *shape) = len(target), target.shape[-3:]
+    bands = _orthonormal(target).reshape(members, -1, users, *shape).swapaxes(1, 2)
+    return side_by_side(bands.reshape(members * users, -1, *shape))
+
+
 class FittingCombiner(Combiner):
-    """Fits each user's target on its own, and quantises last. Iterations are summed over users."""
+    """Fits each user's target on its own, and quantises last. Iterations are summed over users.
+
+    A subclass whose `fit` suits a band sets `wideband = True`.
+    """
 
     ignores_snr = True
 
     def fit(self, batch: Batch, targets: Array) -> Fit:
-        """Fit `targets` (B·U, rx, N_S)."""
+        """Fit `targets` (B·U, rx, K·N_S)."""
         raise NotImplementedError
 
     def multiplications_per_iteration(self, system: System) -> float:
         return np.nan
 
     def prepare(self, batch: Batch, target: Array) -> Fit:
-        return self.fit(batch, _orthonormal(target).reshape(-1, *target.shape[2:]))
+        return self.fit(batch, _by_user(target))
 
     def design_batch(self, batch: Batch, precoding: Precoding) -> Combining:
         fit: Fit = batch.prepared
-        by_user = (len(batch), batch.system.users)
-        analog, digital = (part.reshape(*by_user, *part.shape[1:]) for part in fit.scaled())
+        analog, digital = fit.scaled()
         analog = batch.quantize(analog)
         if self.options.refit and precoding.target is not None:
-            digital = least_squares(analog, _orthonormal(precoding.target))
+            digital = least_squares(analog, _by_user(precoding.target))
+        by_user = (len(batch), batch.system.users)
+        analog = analog.reshape(*by_user, *analog.shape[1:])
+        digital = digital.reshape(*by_user, analog.shape[-1], -1, batch.system.streams)
+        digital = np.moveaxis(digital, 3, 1).reshape(
+            *precoding.digital.shape[:-2], batch.system.users, analog.shape[-1], -1
+        )
         iterations = fit.iterations.reshape(by_user).sum(-1)
         return Combining(
             analog,

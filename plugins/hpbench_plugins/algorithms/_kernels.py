@@ -24,7 +24,7 @@ def as_planes(target: Array) -> Array:
     return np.ascontiguousarray(as_real(target).swapaxes(-1, -2))
 
 
-def project_phases(planes: Array, digital: Array) -> tuple[Array, Array]:
+def project_phases(planes: Array, digital: Array, subcarriers: int) -> tuple[Array, Array]:
     """Xᴴ·T and ‖X·D‖², where X has the phases of T·Dᴴ, without ever holding all of X.
 
     `planes` is `as_planes(T)`. Real and imaginary parts stay apart, which suits BLAS and SIMD.
@@ -32,9 +32,9 @@ def project_phases(planes: Array, digital: Array) -> tuple[Array, Array]:
     members, antennas = len(planes), planes.shape[-1]
     chains = digital.shape[-2]
     factor = as_real(np.concatenate([digital, 1j * digital], axis=-2))
-    # A unitary D leaves ‖X·D‖² = ‖X‖².
-    unitary = squared_norm(digital).min() > chains - 0.5
-    power = np.full(members, float(antennas * chains))
+    # A unitary D[k] leaves ‖X·D[k]‖² = ‖X‖².
+    unitary = squared_norm(digital).min() > subcarriers * chains - 0.5
+    power = np.full(members, float(subcarriers * antennas * chains))
     parts = np.empty(factor.shape)
     step = max(1, _CACHE_ENTRIES // (antennas * chains))
     for few in (slice(start, start + step) for start in range(0, members, step)):
@@ -42,7 +42,7 @@ def project_phases(planes: Array, digital: Array) -> tuple[Array, Array]:
         _keep_phases(phases[:, :chains], phases[:, chains:])
         np.matmul(phases, planes[few].swapaxes(-1, -2), out=parts[few])
         if not unitary:
-            power[few] = squared_norm(factor[few].swapaxes(-1, -2) @ phases)
+            power[few] = np.einsum("bij,bij->b", phases @ phases.mT, factor[few] @ factor[few].mT)
     return parts.view(complex)[:, :chains] - 1j * parts.view(complex)[:, chains:], power
 
 
@@ -64,13 +64,14 @@ def as_real(matrices: Array) -> Array:
 
 
 def polar_factor(matrices: Array) -> Array:
-    """P·Rᴴ from the thin SVD P·S·Rᴴ of tall (B, m, n) matrices, leaving out zero singular values.
+    """P·Rᴴ from the thin SVD P·S·Rᴴ of tall (..., m, n) matrices, less zero singular values.
 
     Scaled Newton-Schulz steps (Chen and Chow 2014) reach it to rounding error in half the time
     of an SVD. Whichever matrices they do not settle get the SVD.
     """
+    shape, matrices = matrices.shape, matrices.reshape(-1, *matrices.shape[-2:])
     if matrices.shape[-1] <= 4:
-        return _polar_by_svd(matrices)
+        return _polar_by_svd(matrices).reshape(shape)
     gram = hermitian(matrices) @ matrices
     # ‖gram‖ is at least the largest squared singular value.
     shrink = np.maximum(squared_norm(gram), 1e-300)[:, None, None] ** -0.5
@@ -82,7 +83,7 @@ def polar_factor(matrices: Array) -> Array:
         factor[unsettled], still = _newton_schulz(rest, hermitian(rest) @ rest)
         if len(still):
             factor[unsettled[still]] = _polar_by_svd(matrices[unsettled[still]])
-    return factor
+    return factor.reshape(shape)
 
 
 def _newton_schulz(factor: Array, gram: Array) -> tuple[Array, Array]:

@@ -8,16 +8,25 @@ from pydantic import Field
 from hpbench import Batch, Combiner, System, hookimpl
 from hpbench.toolbox import Array, hermitian, iterate, least_squares, squared_norm, unit_modulus
 from hpbench_plugins.algorithms import _paper
-from hpbench_plugins.algorithms._fitting import Fit, FittingCombiner, RefitOptions, random_combiners
+from hpbench_plugins.algorithms._fitting import (
+    MAX_ITERATIONS,
+    Fit,
+    FittingCombiner,
+    RefitOptions,
+    random_combiners,
+)
 
 
 class AgOptions(RefitOptions):
-    step: float = Field(0.9, gt=0)
-    epsilon: float = Field(1e-6, gt=0)
-    tolerance: float = Field(1e-2, ge=0)
-    max_iterations: int = Field(200, ge=1)
-    # "change" gives the paper's iteration counts; "error" is the rule that its text states.
-    stop: Literal["change", "error"] = "change"
+    step: float = Field(0.9, gt=0, description="α, the length of an AdaGrad step.")
+    epsilon: float = Field(1e-6, gt=0, description="ε, which keeps the first steps finite.")
+    tolerance: float = Field(1e-2, ge=0, description="δ, the threshold of the stop rule.")
+    max_iterations: int = Field(200, ge=1, description=MAX_ITERATIONS)
+    stop: Literal["change", "error"] = Field(
+        "change",
+        description="What δ is compared with. The squared error's \"change\" gives the paper's "
+        'iteration counts; the "error" itself is the rule that its text states.',
+    )
 
 
 class AdaptiveGradient(FittingCombiner):

@@ -9,6 +9,11 @@ from hpbench_plugins.algorithms import _paper
 from hpbench_plugins.algorithms._fitting import idle_stream_notes
 
 
+def columns_per_user(system: System) -> int:
+    """The paper's M. Users get equal shares of the base station's chains."""
+    return system.bs_rf_chains // system.users
+
+
 def analog_columns(channels: LowRank, chains: int, gain: float) -> Array:
     """Steps 2 to 13: the unquantised F_RF, (B, tx, U·M).
 
@@ -41,14 +46,14 @@ def _first_entry_positive(vectors: Array) -> Array:
 
 def multiplications(system: System) -> float:
     """Table I's count, which includes the tx²·rx product of step 8 that this code avoids."""
-    tx, rx, m = system.bs_antennas, system.user_antennas, system.rf_chains
+    tx, rx, m = system.bs_antennas, system.user_antennas, columns_per_user(system)
     building_q = m * (m - 1) / 2 * tx * rx + m * (m - 1) * (2 * m - 1) / 6 * rx**2
     step_8 = tx * rx**2 + tx**2 * rx + _paper.inversion_multiplications(rx)
     return system.users * (building_q + step_8 + 2 * rx)
 
 
 class CwapOptions(Options):
-    c: float = Field(1.0, gt=0)
+    c: float = Field(1.0, gt=0, description="The paper's c, which weighs a user's earlier columns.")
 
 
 class Cwap(Precoder):
@@ -61,7 +66,7 @@ class Cwap(Precoder):
     def prepare(self, batch: Batch) -> Array:
         system = batch.system
         gain = batch.snr * self.options.c / (system.users * system.streams)
-        return analog_columns(batch.low_rank, system.rf_chains, gain)
+        return analog_columns(batch.low_rank, columns_per_user(system), gain)
 
     def design_batch(self, batch: Batch) -> Precoding:
         analog = batch.quantize(batch.prepared)

@@ -11,6 +11,7 @@ class FullyDigitalPrecoder(Precoder):
     name = "fully-digital"
     combiner = "fully-digital"
     ignores_snr = True
+    wideband = True
     citation = (
         'Q. H. Spencer, A. L. Swindlehurst and M. Haardt, "Zero-forcing methods for downlink '
         'spatial multiplexing in multiuser MIMO channels," IEEE Trans. Signal Process., 2004.'
@@ -29,6 +30,7 @@ class FullyDigitalCombiner(Combiner):
 
     name = "fully-digital"
     ignores_snr = True
+    wideband = True
 
     def design_batch(self, batch: Batch, precoding: Precoding) -> Combining:
         assert precoding.target is not None

@@ -8,6 +8,9 @@ from pydantic import Field
 from hpbench import Batch, Combiner, Options, Precoder, hookimpl
 from hpbench.toolbox import Array, hermitian, iterate, least_squares, squared_norm, unit_modulus
 from hpbench_plugins.algorithms._fitting import (
+    BASEBAND,
+    MAX_ITERATIONS,
+    REFIT,
     Fit,
     FittingCombiner,
     FittingPrecoder,
@@ -21,34 +24,57 @@ _HALVINGS = 20
 
 
 class MoOptions(Options):
-    tolerance: float = Field(1e-3, ge=0)
-    max_iterations: int = Field(200, ge=1)
-    max_gradient_steps: int = Field(5, ge=1)
+    tolerance: float = Field(
+        1e-3,
+        ge=0,
+        description="Stop when the squared error, as a mean over subcarriers, falls this little.",
+    )
+    max_iterations: int = Field(200, ge=1, description=MAX_ITERATIONS)
+    max_gradient_steps: int = Field(
+        5, ge=1, description="Conjugate-gradient steps on the phases in one iteration."
+    )
 
 
 # Its analog columns end nearly parallel, so a digital matrix fitted before quantising magnifies
 # the quantising error. Both ends therefore take their last least-squares step after it.
 class MoPrecoderOptions(MoOptions):
-    baseband: Literal["fit", "refit", "bd"] = "refit"
+    baseband: Literal["fit", "refit", "bd"] = Field("refit", description=BASEBAND)
 
 
 class MoCombinerOptions(MoOptions):
-    refit: bool = True
+    refit: bool = Field(True, description=REFIT)
 
 
-def mo_altmin(target: Array, start: Array, options: MoOptions) -> Fit:
-    """Fit T = `target` (B, n, k) by X·D, from X = `start` (B, n, m) of modulus 1.
+def mo_altmin(target: Array, start: Array, options: MoOptions, subcarriers: int = 1) -> Fit:
+    """Fit each T[k] of `target` (B, n, K·c) by X·D[k], from X = `start` (B, n, m) of modulus 1.
 
-    Each iteration sets D by least squares, then lowers ‖T − X·D‖² over X by conjugate gradients
-    on the unit circles. It stops when those have gained at most the tolerance.
+    Each iteration sets D by least squares, then lowers the mean of ‖T[k] − X·D[k]‖² over X by
+    conjugate gradients on the unit circles. It stops when those have gained at most the tolerance.
     """
 
     def step(analog: Array, target: Array) -> tuple[tuple[Array, ...], Array]:
-        analog, gain = _conjugate_gradients(analog, least_squares(analog, target), target, options)
+        digital, reachable = _within_rows(least_squares(analog, target), target)
+        analog, gain = _conjugate_gradients(analog, digital, reachable, options)
         return (analog, target), gain <= options.tolerance
 
-    (analog, _), iterations, converged = iterate(step, (start, target), options.max_iterations)
+    state = (start, _at_most_square(target / np.sqrt(subcarriers)))
+    (analog, _), iterations, converged = iterate(step, state, options.max_iterations)
     return Fit(analog, least_squares(analog, target), iterations, converged)
+
+
+def _at_most_square(target: Array) -> Array:
+    """The iterations see T only through T·Tᴴ, so a band needs no more columns than antennas."""
+    if target.shape[-1] <= target.shape[-2]:
+        return target
+    return np.ascontiguousarray(hermitian(np.asarray(np.linalg.qr(hermitian(target), mode="r"))))
+
+
+def _within_rows(digital: Array, target: Array) -> tuple[Array, Array]:
+    """D and T in a basis of D's m rows. No X changes the error outside them."""
+    if digital.shape[-1] <= digital.shape[-2]:
+        return digital, target
+    basis, triangle = np.linalg.qr(hermitian(digital))
+    return hermitian(triangle), target @ basis
 
 
 def _conjugate_gradients(
@@ -113,7 +139,8 @@ class MoAltMinPrecoder(FittingPrecoder):
     Options = MoPrecoderOptions
 
     def fit(self, batch: Batch, target: Array) -> Fit:
-        return mo_altmin(target, random_precoder(batch), self.options)
+        subcarriers = target.shape[-1] // (batch.system.users * batch.system.streams)
+        return mo_altmin(target, random_precoder(batch), self.options, subcarriers)
 
 
 class MoAltMinCombiner(FittingCombiner):
@@ -122,9 +149,11 @@ class MoAltMinCombiner(FittingCombiner):
     name = "mo-altmin"
     citation = CITATION
     Options = MoCombinerOptions
+    wideband = True
 
     def fit(self, batch: Batch, targets: Array) -> Fit:
-        return mo_altmin(targets, random_combiners(batch), self.options)
+        subcarriers = targets.shape[-1] // batch.system.streams
+        return mo_altmin(targets, random_combiners(batch), self.options, subcarriers)
 
 
 @hookimpl

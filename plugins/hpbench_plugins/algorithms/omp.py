@@ -14,6 +14,7 @@ from hpbench_plugins.algorithms._fitting import (
     FittingPrecoder,
     RefitOptions,
 )
+from hpbench_plugins.algorithms._kernels import as_real
 
 CITATION = (
     'O. El Ayach, S. Rajagopal, S. Abu-Surra, Z. Pi and R. W. Heath, "Spatially sparse precoding '
@@ -49,55 +50,79 @@ class SteeringAtoms:
 
 
 class GridAtoms:
-    """An oversampled DFT grid, searched by FFT so that it is never stored."""
+    """An oversampled DFT grid, searched by FFT so that it is never stored.
+
+    Polarisation is one more axis of the grid: an atom is the same beam on both polarisations,
+    with a phase between them.
+    """
 
     def __init__(self, shape: tuple[int, ...], oversampling: int, paths_known: bool) -> None:
-        self.shape = shape
-        self.grid = tuple(size * oversampling if size > 1 else 1 for size in shape)
+        # In the antennas' order, where polarisation is slowest.
+        self.shape = (*shape[2:], *shape[:2])
+        self.grid = tuple(size * oversampling if size > 1 else 1 for size in self.shape)
         self.note = (
             f"the paths are {'too few' if paths_known else 'unknown'}, so the atoms are a "
-            f"{oversampling}× oversampled DFT grid for a {shape[0]}×{shape[1]} array"
+            f"{oversampling}× oversampled DFT grid for a {'×'.join(map(str, shape))} array"
         )
 
     def correlate(self, matrices: Array) -> Array:
-        planes = matrices.reshape(len(matrices), *self.shape, -1)
-        spectrum = np.fft.fft2(planes, s=self.grid, axes=(1, 2))
+        arrays = matrices.reshape(len(matrices), *self.shape, -1)
+        spectrum = np.fft.fftn(arrays, s=self.grid, axes=range(1, arrays.ndim - 1))
         return spectrum.reshape(len(matrices), -1, matrices.shape[-1])
 
     def pick(self, indices: Array) -> Array:
-        step_y, step_z = np.unravel_index(indices[:, None], self.grid)
-        place_y, place_z = np.indices(self.shape).reshape(2, -1)
-        turns = step_y * place_y / self.grid[0] + step_z * place_z / self.grid[1]
-        return np.asarray(np.exp(2j * np.pi * turns)[..., None])
+        steps = np.stack(np.unravel_index(indices, self.grid), -1) / self.grid
+        places = np.indices(self.shape).reshape(len(self.shape), -1)
+        return np.asarray(np.exp(2j * np.pi * (steps[..., None] * places).sum(1))[..., None])
 
 
-def matching_pursuit(target: Array, atoms: Atoms, chains: int) -> Fit:
-    """Take, `chains` times, the atom with most energy in what least squares leaves of `target`."""
+def matching_pursuit(target: Array, atoms: Atoms, chains: int, subcarriers: int = 1) -> Fit:
+    """Take, `chains` times, the atom with most energy in what least squares leaves of `target`.
+
+    `target` is (B, n, K·c). The K subcarriers' residuals are scaled to equal norms, and their
+    energies summed. Only their correlations with the atoms and their norms are ever formed.
+    """
+
+    def energies(rows: Array) -> Array:
+        """Each row's on each subcarrier: (B, rows, K·c) -> (B, rows, K)."""
+        parts = as_real(rows).reshape(*rows.shape[:2], subcarriers, -1)
+        return np.asarray(np.einsum("...c,...c->...", parts, parts))
+
     members = np.arange(len(target))
     correlation = atoms.correlate(target)
-    residual = target
+    whole = left = energies(target).sum(1)
     used = np.zeros(correlation.shape[:2], dtype=bool)
-    tie = 1e-13 * target.shape[-2] * squared_norm(target)[:, None]
+    tie = 1e-13 * target.shape[-2] * whole.sum(-1, keepdims=True)
     analog = basis = np.zeros((*target.shape[:2], 0), dtype=complex)
     for _ in range(chains):
-        energy = np.where(used, -np.inf, np.vecdot(correlation, correlation).real)
+        # A residual that is only rounding noise gets no say.
+        weights = left.mean(-1, keepdims=True) / np.where(left > 1e-13 * whole, left, np.inf)
+        energy = np.where(used, -np.inf, np.vecdot(energies(correlation), weights[:, None]))
         # Of atoms that tie, the first: rounding noise must not choose.
         best = (energy >= energy.max(-1, keepdims=True) - tie).argmax(-1)
         used[members, best] = True
         atom = atoms.pick(best)
         # Refitting removes from the residual only what is new in this atom.
-        new = atom - basis @ (hermitian(basis) @ atom)
+        new = atom
+        for _ in range(2):  # the second pass removes what rounding left of the first
+            new = new - basis @ (hermitian(basis) @ new)
         length = np.sqrt(squared_norm(new))[:, None, None]
         new = new / np.where(length > 1e-7, length, np.inf)
-        explained = hermitian(new) @ residual
-        residual = residual - new * explained
-        correlation = correlation - atoms.correlate(new) * explained
+        explained = hermitian(new) @ target
+        left = left - energies(explained)[:, 0]
+        correlation -= atoms.correlate(new) * explained
         analog, basis = np.concatenate([analog, atom], -1), np.concatenate([basis, new], -1)
     return Fit(analog, least_squares(analog, target), np.full(len(target), chains), note=atoms.note)
 
 
 class OmpOptions(Options):
-    oversampling: int = Field(2, ge=1, le=16)
+    oversampling: int = Field(
+        2,
+        ge=1,
+        le=16,
+        description="How much finer than the DFT the grid of atoms is, along each axis of the "
+        "array. The grid serves where the paths are unknown or too few.",
+    )
 
 
 class OmpPrecoderOptions(OmpOptions, BasebandOptions):
@@ -106,10 +131,6 @@ class OmpPrecoderOptions(OmpOptions, BasebandOptions):
 
 class OmpCombinerOptions(OmpOptions, RefitOptions):
     pass
-
-
-def _enough_paths(batch: Batch) -> bool:
-    return batch.paths is not None and batch.paths.gains.shape[-1] >= batch.system.rf_chains
 
 
 class OmpPrecoder(FittingPrecoder):
@@ -123,12 +144,13 @@ class OmpPrecoder(FittingPrecoder):
     def fit(self, batch: Batch, target: Array) -> Fit:
         system, paths = batch.system, batch.paths
         atoms: Atoms = GridAtoms(system.bs_array, self.options.oversampling, paths is not None)
-        if paths is not None and _enough_paths(batch):
+        if paths is not None and paths.gains[0].size >= system.bs_rf_chains:
             by_user = paths.departures(system.bs_array)
             atoms = SteeringAtoms(
                 by_user.swapaxes(1, 2).reshape(len(batch), system.bs_antennas, -1)
             )
-        return matching_pursuit(target, atoms, system.users * system.rf_chains)
+        subcarriers = target.shape[-1] // (system.users * system.streams)
+        return matching_pursuit(target, atoms, system.bs_rf_chains, subcarriers)
 
 
 class OmpCombiner(FittingCombiner):
@@ -137,14 +159,16 @@ class OmpCombiner(FittingCombiner):
     name = "omp"
     citation = CITATION
     Options = OmpCombinerOptions
+    wideband = True
 
     def fit(self, batch: Batch, targets: Array) -> Fit:
         system, paths = batch.system, batch.paths
         atoms: Atoms = GridAtoms(system.user_array, self.options.oversampling, paths is not None)
-        if paths is not None and _enough_paths(batch):
+        if paths is not None and paths.gains.shape[-1] >= system.rf_chains:
             by_user = paths.arrivals(system.user_array)
             atoms = SteeringAtoms(by_user.reshape(len(targets), system.user_antennas, -1))
-        return matching_pursuit(targets, atoms, system.rf_chains)
+        subcarriers = targets.shape[-1] // system.streams
+        return matching_pursuit(targets, atoms, system.rf_chains, subcarriers)
 
 
 @hookimpl

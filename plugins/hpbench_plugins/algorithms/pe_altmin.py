@@ -6,13 +6,16 @@ from pydantic import Field
 from hpbench import Batch, Combiner, Options, Precoder, System, hookimpl
 from hpbench.toolbox import Array, hermitian, iterate, unit_modulus
 from hpbench_plugins.algorithms._fitting import (
+    MAX_ITERATIONS,
     BasebandOptions,
     Fit,
     FittingCombiner,
     FittingPrecoder,
     RefitOptions,
+    by_subcarrier,
     random_combiners,
     random_precoder,
+    side_by_side,
 )
 from hpbench_plugins.algorithms._kernels import as_planes, polar_factor, project_phases, times
 
@@ -24,8 +27,12 @@ CITATION = (
 
 
 class PeOptions(Options):
-    tolerance: float = Field(1e-2, ge=0)
-    max_iterations: int = Field(200, ge=1)
+    tolerance: float = Field(
+        1e-2,
+        ge=0,
+        description="Stop when the squared error, as a mean over subcarriers, changes this little.",
+    )
+    max_iterations: int = Field(200, ge=1, description=MAX_ITERATIONS)
 
 
 class PePrecoderOptions(PeOptions, BasebandOptions):
@@ -36,20 +43,20 @@ class PeCombinerOptions(PeOptions, RefitOptions):
     pass
 
 
-def pe_altmin(target: Array, start: Array, options: PeOptions) -> Fit:
-    """Fit T = `target` (B, n, k) by X·D, from X = `start` (B, n, m) of modulus 1.
+def pe_altmin(target: Array, start: Array, options: PeOptions, subcarriers: int = 1) -> Fit:
+    """Fit each T[k] of `target` (B, n, K·c) by X·D[k], from X = `start` (B, n, m) of modulus 1.
 
-    Each iteration sets D = R·Pᴴ, where Tᴴ·X = P·S·Rᴴ, and then X to the phases of T·Dᴴ. It stops
-    when ‖T − X·D‖² has changed by at most the tolerance.
+    Each iteration sets D[k] = R·Pᴴ, where T[k]ᴴ·X = P·S·Rᴴ, and then X to the phases of
+    Σ T[k]·D[k]ᴴ. It stops when the mean of ‖T[k] − X·D[k]‖² has changed by at most the tolerance.
     """
 
     def step(
         overlap: Array, _: Array, planes: Array, previous: Array
     ) -> tuple[tuple[Array, ...], Array]:
-        digital = polar_factor(overlap)
-        overlap, power = project_phases(planes, digital)
-        # ‖T − X·D‖² less the constant ‖T‖².
-        error = power - 2 * np.vecdot(overlap, digital).real.sum(-1)
+        digital = side_by_side(polar_factor(by_subcarrier(overlap, subcarriers)))
+        overlap, power = project_phases(planes, digital, subcarriers)
+        # The error less the constant ‖T‖².
+        error = (power - 2 * np.vecdot(overlap, digital).real.sum(-1)) / subcarriers
         return (overlap, digital, planes, error), np.abs(error - previous) <= options.tolerance
 
     # Between iterations only Xᴴ·T and D are kept, as they are far smaller than X.
@@ -59,9 +66,10 @@ def pe_altmin(target: Array, start: Array, options: PeOptions) -> Fit:
     return Fit(unit_modulus(times(target, hermitian(digital))), digital, iterations, converged)
 
 
-def _multiplications(antennas: int, chains: int, streams: int) -> float:
-    """One iteration, as Table I of arXiv:2605.29449 counts it."""
-    return 2 * antennas * chains * streams + antennas * chains + chains * streams**2
+def _multiplications(antennas: int, chains: int, streams: int, subcarriers: int) -> float:
+    """One iteration, as Table I of arXiv:2605.29449 counts it. The phases are taken only once."""
+    each = 2 * antennas * chains * streams + chains * streams**2
+    return subcarriers * each + antennas * chains
 
 
 class PeAltMinPrecoder(FittingPrecoder):
@@ -73,12 +81,13 @@ class PeAltMinPrecoder(FittingPrecoder):
     Options = PePrecoderOptions
 
     def fit(self, batch: Batch, target: Array) -> Fit:
-        return pe_altmin(target, random_precoder(batch), self.options)
+        subcarriers = target.shape[-1] // (batch.system.users * batch.system.streams)
+        return pe_altmin(target, random_precoder(batch), self.options, subcarriers)
 
     def multiplications_per_iteration(self, system: System) -> float:
-        users = system.users
+        streams = system.users * system.streams
         return _multiplications(
-            system.bs_antennas, users * system.rf_chains, users * system.streams
+            system.bs_antennas, system.bs_rf_chains, streams, system.subcarriers
         )
 
 
@@ -88,12 +97,16 @@ class PeAltMinCombiner(FittingCombiner):
     name = "pe-altmin"
     citation = CITATION
     Options = PeCombinerOptions
+    wideband = True
 
     def fit(self, batch: Batch, targets: Array) -> Fit:
-        return pe_altmin(targets, random_combiners(batch), self.options)
+        subcarriers = targets.shape[-1] // batch.system.streams
+        return pe_altmin(targets, random_combiners(batch), self.options, subcarriers)
 
     def multiplications_per_iteration(self, system: System) -> float:
-        return _multiplications(system.user_antennas, system.rf_chains, system.streams)
+        return _multiplications(
+            system.user_antennas, system.rf_chains, system.streams, system.subcarriers
+        )
 
 
 @hookimpl

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from hpbench import Batch, Options, Precoder, Precoding, hookimpl
 from hpbench.toolbox import Array, hermitian, iterate, mmse_combiners, squared_norm
-from hpbench_plugins.algorithms._fitting import stop_reasons
+from hpbench_plugins.algorithms._fitting import MAX_ITERATIONS, stop_reasons
 
 CITATION = (
     'Q. Shi, M. Razaviyayn, Z.-Q. Luo and C. He, "An iteratively weighted MMSE approach to '
@@ -93,7 +93,7 @@ class WmmseOptions(Options):
     tolerance: float = Field(
         1e-5, ge=0, description="Stop when an iteration gains at most this share of the sum-rate."
     )
-    max_iterations: int = Field(200, ge=1, description="Stop after this many iterations.")
+    max_iterations: int = Field(200, ge=1, description=MAX_ITERATIONS)
 
 
 class Wmmse(Precoder):
@@ -103,11 +103,14 @@ class Wmmse(Precoder):
     combiner = "fully-digital"
     citation = CITATION
     Options = WmmseOptions
+    wideband = True
 
     def prepare(self, batch: Batch) -> Precoding:
         # Power outside the channels' row space reaches nobody, so work inside it.
         basis, rows = batch.low_rank.row_space()
-        channels = rows * np.sqrt(batch.snr)
+        # Each subcarrier is a problem of its own.
+        band = rows.shape[:2]
+        channels = rows.reshape(-1, *rows.shape[2:]) * np.sqrt(batch.snr)
         start = regularized_zero_forcing(channels, batch.system.streams)
         # Users with one channel make equal powers a saddle point, which only rounding would leave.
         tilt = np.repeat(np.linspace(1.05, 0.95, batch.system.users), batch.system.streams)
@@ -115,13 +118,13 @@ class Wmmse(Precoder):
         inner, iterations, converged = wmmse(
             channels, start, options.tolerance, options.max_iterations
         )
-        digital = basis @ inner
+        digital = basis @ inner.reshape(*band, *inner.shape[1:])
         return Precoding(
             None,
             digital,
             target=mmse_combiners(batch.low_rank, digital, batch.snr),
-            iterations=iterations,
-            stopped=stop_reasons(converged),
+            iterations=iterations.reshape(band).mean(-1),
+            stopped=stop_reasons(converged.reshape(band)),
         )
 
     def design_batch(self, batch: Batch) -> Precoding:

@@ -6,11 +6,14 @@ from pydantic import Field
 from hpbench import Batch, Bound, Declined, Options, hookimpl
 from hpbench.toolbox import Array, hermitian, iterate, water_filling
 
+_ENTRIES_AT_ONCE = 2**18
+
 
 class CapacityOptions(Options):
-    # The duality gap to stop at, as a share of the capacity.
-    tolerance: float = Field(1e-6, gt=0)
-    max_iterations: int = Field(2000, ge=1)
+    tolerance: float = Field(
+        1e-6, gt=0, description="The duality gap to stop at, as a share of the capacity."
+    )
+    max_iterations: int = Field(2000, ge=1, description="Stop after this many iterations.")
 
 
 def sum_capacity(channels: Array, options: CapacityOptions) -> tuple[Array, Array]:
@@ -59,6 +62,7 @@ class Capacity(Bound):
 
     name = "capacity"
     Options = CapacityOptions
+    wideband = True
     citation = (
         'N. Jindal, W. Rhee, S. Vishwanath, S. A. Jafar and A. Goldsmith, "Sum power iterative '
         'water-filling for multi-antenna Gaussian broadcast channels," IEEE Trans. Inf. Theory, '
@@ -69,10 +73,14 @@ class Capacity(Bound):
         if batch.snr * batch.low_rank.values.max() ** 2 > 1e13:
             raise Declined("above 130 dB at the receiver, double precision cannot prove the bound")
         _, rows = batch.low_rank.row_space()
-        bound, gap = sum_capacity(rows * np.sqrt(batch.snr), self.options)
+        # Each subcarrier has the full power, and so is a problem of its own.
+        channels = rows.reshape(-1, *rows.shape[2:]) * np.sqrt(batch.snr)
+        step = max(1, _ENTRIES_AT_ONCE // (batch.system.users * rows.shape[-1] ** 2))
+        parts = np.split(channels, range(step, len(channels), step))
+        bound, gap = np.concatenate([sum_capacity(part, self.options) for part in parts], -1)
         if (gap > max(1e-3, self.options.tolerance) * bound).any():
             raise Declined("the duality gap is still above 0.1%: raise max_iterations")
-        return np.asarray(bound / np.log(2))
+        return np.asarray(bound.reshape(len(batch), -1).mean(-1) / np.log(2))
 
     def sum_rate_batch(self, batch: Batch) -> Array:
         return np.asarray(batch.prepared)
