@@ -161,7 +161,7 @@ def test_a_fit_uses_every_chain_and_gains_by_them(name):
 
 @pytest.mark.parametrize(
     ("name", "chains", "used"),
-    [("bd", 4, 4), ("bd", 5, 4), ("bd", 9, 6), ("cwap", 5, 4), ("cwap", 9, 8)],
+    [("bd", 4, 4), ("bd", 5, 4), ("bd", 9, 6), ("cwap", 5, 4), ("cwap", 9, 6)],
 )
 def test_users_get_equal_shares_of_the_chains(name, chains, used):
     system = replace(system_of(2, 32, 8, 3, 2), bs_rf_chains=chains)

@@ -63,6 +63,11 @@ def idle_stream_notes(baseband: Baseband) -> Array:
     return np.where(idle, "some streams have no channel, and their power goes to the others", "")
 
 
+def columns_per_user(system: System) -> int:
+    """For a design that pairs each user's chain with one at the base station: as many as fit."""
+    return min(system.rf_chains, system.bs_rf_chains // system.users)
+
+
 def random_precoder(batch: Batch) -> Array:
     return random_phases(batch.rngs, (batch.system.bs_antennas, batch.system.bs_rf_chains))
 

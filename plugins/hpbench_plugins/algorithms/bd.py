@@ -16,7 +16,7 @@ from hpbench.toolbox import (
     unit_modulus,
     water_filling,
 )
-from hpbench_plugins.algorithms._fitting import idle_stream_notes
+from hpbench_plugins.algorithms._fitting import columns_per_user, idle_stream_notes
 
 
 class BdOptions(Options):
@@ -57,7 +57,7 @@ class HybridBd(Precoder):
         system, thin = batch.system, batch.low_rank
         combiners = batch.quantize(batch.prepared)
         # Each beam takes a chain at the base station. With too few, the weakest beams go unused.
-        served = min(system.rf_chains, system.bs_rf_chains // system.users)
+        served = columns_per_user(system)
         heard = hermitian(combiners[:, None, ..., :served]) @ thin.left @ thin.rows
         # A beam that hears only rounding noise must not steer a column.
         heard *= np.linalg.norm(heard, axis=-1, keepdims=True) > (

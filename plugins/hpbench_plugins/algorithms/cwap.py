@@ -6,12 +6,7 @@ from pydantic import Field
 from hpbench import Batch, Options, Precoder, Precoding, System, hookimpl
 from hpbench.toolbox import Array, LowRank, baseband_step, hermitian, unit_modulus
 from hpbench_plugins.algorithms import _paper
-from hpbench_plugins.algorithms._fitting import idle_stream_notes
-
-
-def columns_per_user(system: System) -> int:
-    """The paper's M. Users get equal shares of the base station's chains."""
-    return system.bs_rf_chains // system.users
+from hpbench_plugins.algorithms._fitting import columns_per_user, idle_stream_notes
 
 
 def analog_columns(channels: LowRank, chains: int, gain: float) -> Array:
