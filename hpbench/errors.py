@@ -8,6 +8,11 @@ import unicodedata
 import warnings
 from collections.abc import Iterable
 
+# As in realisations, normalise and regularised, but not in noise, precise or columnwise.
+_BRITISH_ENDING = re.compile(
+    r"(?:(?<=al|an|ar|er|et|il|im|it|nt|on|or)|(?<=dom))is(?=(?:e[drs]?|ers|ing|ations?)\b)"
+)
+
 
 class InputError(ValueError):
     """A scenario, file, option or plugin is wrong. The message names the cause and the mend."""
@@ -32,7 +37,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
         return "There are none to choose from."
     begun = [name for name in names if word and name.lower().startswith(word.lower())]
     nearest = difflib.get_close_matches(
-        word.lower(), begun or names, n=1, cutoff=0 if begun else 0.4
+        word.lower(), begun or names, n=1, cutoff=0 if begun else 0.6
     )
     listing = f"The choices are: {', '.join(names)}."
     return f"Did you mean '{nearest[0]}'? {listing}" if nearest else listing
@@ -71,4 +76,4 @@ def printable(text: str) -> str:
 def canonical(name: str) -> str:
     """A name with whatever people spell in several ways made the same: case, `_`, -ise."""
     plain = name.strip().lower().replace("_", "-").replace(" ", "-")
-    return plain.replace("isation", "ization").replace("ise", "ize")
+    return _BRITISH_ENDING.sub("iz", plain)

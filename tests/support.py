@@ -18,12 +18,11 @@ from hpbench.channels.generate import Recipe
 from hpbench.channels.store import Header, write_set
 from hpbench.evaluation.evaluate import evaluate
 from hpbench.registry.catalog import Registry
+from hpbench.scenario.choices import choose
 from hpbench.scenario.document import SchemeTable
 from hpbench.scenario.points import Geometry
-from hpbench.scenario.schemes import choose, scheme_of
-from hpbench.scheduling.cells import Cells
-from hpbench.scheduling.jobs import Job, Setting
-from hpbench.scheduling.schedule import spec_of
+from hpbench.scenario.schemes import scheme_of
+from hpbench.scheduling.jobs import Job, Setting, spec_of
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -110,8 +109,9 @@ def store(path, matrices):
     return str(path)
 
 
-def system_of(users=2, bs_antennas=16, user_antennas=4, rf_chains=2, streams=2):
-    return System(**locals())
+def system_of(users=2, bs_antennas=16, user_antennas=4, rf_chains=2, streams=2, **more):
+    sizes = {name: value for name, value in locals().items() if name != "more"}
+    return System(**sizes, **more)
 
 
 def drawn(system, count, seed=0, model="saleh-valenzuela", **options):
@@ -129,13 +129,18 @@ def cells_of(scheme, system, block, settings, seed=1):
     """The engine's table (settings, realisations), computed in this process."""
     if isinstance(scheme, str):
         scheme = {"bound" if REGISTRY.get("bound", scheme) else "precoder": scheme}
-    lead, *combiner = map(spec_of, scheme_of(SchemeTable(**scheme), REGISTRY).choices)
-    settings = [Setting(*setting) for setting in settings]
-    indices = np.arange(len(block))
-    job = Job(lead, next(iter(combiner), None), system, settings, seed, block, indices)
-    cells = Cells.pending(len(settings), len(block), system.users)
-    for piece in evaluate(job):
-        cells.insert([piece.setting], piece.members, piece.cells)
+    choices = scheme_of(SchemeTable(**scheme), REGISTRY).choices
+    job = Job(
+        plugins={role: spec_of(choice) for role, choice in choices.items()},
+        system=system,
+        settings=[Setting(*setting) for setting in settings],
+        seed=seed,
+        block=block,
+        indices=np.arange(len(block)),
+    )
+    cells = job.pending_cells()
+    for scored in evaluate(job):
+        cells.insert([scored.setting], scored.members, scored.cells)
     return cells
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from hpbench import Options
 from hpbench.registry.catalog import Entry, Origin
-from hpbench.scenario.schemes import choose
+from hpbench.scenario.choices import choose
 from hpbench_plugins.algorithms.cwap import Cwap
 from support import numbers, plugin_file, scenario_file
 

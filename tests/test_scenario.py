@@ -46,7 +46,7 @@ def meaning(content, folder):
 
 def test_sweeps_multiply_and_ranges_include_their_stop(tmp_path):
     points, schemes, channel, realizations, seed = meaning(CLEAN, tmp_path)
-    swept = [(p.system.streams, p.system.phase_bits, p.snr_db) for p in points]
+    swept = [(p["streams"], p["phase_bits"], p["snr_db"]) for p in points]
     assert swept == [(s, b, snr) for s in (2, 1) for b in (1, None) for snr in (-10, 0, 10)]
     assert points[0].system.bs_array == (16, 16)
     assert schemes[0]["combiner"] == "pe-altmin"
@@ -55,13 +55,13 @@ def test_sweeps_multiply_and_ranges_include_their_stop(tmp_path):
 
 def test_a_range_of_tenths_reaches_its_stop(tmp_path):
     text = CLEAN.replace("start = -10, stop = 10, step = 10", "start = 0, stop = 0.3, step = 0.1")
-    assert [p.snr_db for p in meaning(text, tmp_path)[0][:4]] == [0, 0.1, 0.2, 0.3]
+    assert [p["snr_db"] for p in meaning(text, tmp_path)[0][:4]] == [0, 0.1, 0.2, 0.3]
 
 
 def test_cases_are_laid_over_the_system(tmp_path):
     cases = "[[case]]\nuser_antennas = 1\nrf_chains = 1\nstreams = 1\n[[case]]\nusers = [3, 4]\n"
     points = meaning(CLEAN + cases, tmp_path)[0]
-    sizes = {(p.system.user_antennas, p.system.users, p.system.streams) for p in points}
+    sizes = {(p["user_antennas"], p["users"], p["streams"]) for p in points}
     assert sizes == {(1, 2, 1), (4, 3, 2), (4, 3, 1), (4, 4, 2), (4, 4, 1)}
 
 

@@ -15,13 +15,13 @@ from hpbench.errors import InputError
 from hpbench.evaluation.calls import DROPS_IMAGINARY
 from hpbench.interfaces.kinds import KINDS, takes_batches, written_at
 from hpbench.registry.catalog import Entry, Registry
-from hpbench.results.analysis import FAULTS, exceeds
+from hpbench.results.analysis import exceeds
+from hpbench.scenario.choices import Choice, choose
 from hpbench.scenario.document import SchemeTable
 from hpbench.scenario.points import Geometry
-from hpbench.scenario.schemes import Choice, choose, scheme_of
-from hpbench.scheduling.cells import Cells, Outcome
-from hpbench.scheduling.jobs import Job, PluginSpec
-from hpbench.scheduling.schedule import spec_of
+from hpbench.scenario.schemes import scheme_of
+from hpbench.scheduling.cells import FAULTS, Cells, Outcome
+from hpbench.scheduling.jobs import Job, PluginSpec, spec_of
 from hpbench.toolbox import Array
 from hpbench.workers.processes import Worker
 from hpbench.workers.sampling import WorkerSampler
@@ -49,7 +49,7 @@ def check(
     table: dict[str, Any] = {entry.kind: entry.name, f"{entry.kind}_options": dict(options)}
     if entry.kind == "combiner" and (lead := registry.default("precoder")):
         table["precoder"] = lead.name
-    stages = [spec_of(choice) for choice in scheme_of(SchemeTable(**table), registry).choices]
+    stages = {r: spec_of(c) for r, c in scheme_of(SchemeTable(**table), registry).choices.items()}
     with _fresh_worker() as worker:
         findings = list(_AlgorithmCheck(entry, stages, worker, timeout).findings())
         if entry.kind == "bound" and not findings[0].failure:
@@ -58,11 +58,11 @@ def check(
 
 
 def _check_bound(
-    stages: list[PluginSpec], registry: Registry, worker: Worker, timeout: float
+    stages: dict[str, PluginSpec], registry: Registry, worker: Worker, timeout: float
 ) -> Finding:
     lead = registry.default("precoder")
     scheme = scheme_of(SchemeTable(precoder=lead.name if lead else None), registry)
-    rivals = [spec_of(choice) for choice in scheme.choices]
+    rivals = {r: spec_of(c) for r, c in scheme.choices.items()}
     for trial in ordinary_trials():
         bound, rates = (
             _rates(supervise(_job(each, trial, timeout), worker).cells) for each in (stages, rivals)
@@ -77,11 +77,9 @@ def _check_bound(
     return Finding(_ABOVE)
 
 
-def _job(stages: list[PluginSpec], trial: Trial, timeout: float) -> Job:
-    lead, *combiner = stages
+def _job(stages: dict[str, PluginSpec], trial: Trial, timeout: float) -> Job:
     return Job(
-        lead=lead,
-        combiner=combiner[0] if combiner else None,
+        plugins=stages,
         system=trial.system,
         settings=trial.settings,
         seed=1,
@@ -103,7 +101,7 @@ def _fresh_worker() -> Iterator[Worker]:
 @dataclass
 class _AlgorithmCheck:
     entry: Entry
-    stages: list[PluginSpec]
+    stages: dict[str, PluginSpec]
     worker: Worker
     timeout: float
 
@@ -175,9 +173,11 @@ class _AlgorithmCheck:
     def _variant(self, job: Job, **changes: Any) -> Array:
         """The rates of a subclass with these attributes."""
         variant = type(self.entry.plugin.__name__, (self.entry.plugin,), changes)
-        role = "combiner" if self.entry.kind == "combiner" else "lead"
-        stage = replace(getattr(job, role), pickled_class=cloudpickle.dumps(variant), digest=None)
-        return _rates(supervise(replace(job, **{role: stage}), self.worker).cells)
+        role = self.entry.kind
+        stage = replace(job.plugins[role], pickled_class=cloudpickle.dumps(variant), digest=None)
+        return _rates(
+            supervise(replace(job, plugins={**job.plugins, role: stage}), self.worker).cells
+        )
 
 
 def _rates(cells: Cells) -> Array:

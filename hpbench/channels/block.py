@@ -11,7 +11,7 @@ from hpbench.interfaces.designs import map_arrays
 from hpbench.interfaces.paths import Paths, path_arrays
 from hpbench.interfaces.system import ArrayShape, System
 from hpbench.toolbox import Array, LowRank, hermitian, squared_norm
-from hpbench.toolbox.linalg import NOISE
+from hpbench.toolbox.linalg import NOISE, inverse_or_zero
 from hpbench.toolbox.lowrank import SINGLE_NOISE
 
 
@@ -26,6 +26,8 @@ class Block:
     """Whether the matrices' second axis counts taps, and not subcarriers."""
     estimate: Array | None = None
     """What the algorithms are to see in place of the matrices, in the same form."""
+    unit_users: bool = False
+    """Whether `normalized` scales each user to a mean |h|² of 1."""
 
     def __post_init__(self) -> None:
         for name in ("data", "estimate"):
@@ -63,6 +65,13 @@ class Block:
             gains = self.data.gains * factors[..., None]
             return replace(self, data=replace(self.data, gains=gains))
         return map_arrays(self, lambda matrices: matrices * factors[:, None, :, None, None])
+
+    def normalized(self, system: System) -> "Block":
+        """Left until the band is known, since a user's power is its mean over the band."""
+        if not self.unit_users:
+            return self
+        scaled = self.scaled(inverse_or_zero(np.sqrt(self.user_powers(system))))
+        return replace(scaled, unit_users=False)
 
     def band(self, system: System) -> Array:
         """The matrices at the system's subcarriers: (B, K, U, rx, tx)."""

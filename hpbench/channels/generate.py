@@ -16,8 +16,8 @@ from hpbench.errors import InputError, describe
 from hpbench.interfaces.paths import Paths, path_arrays
 from hpbench.interfaces.problem import random_generator
 from hpbench.interfaces.system import System
+from hpbench.scenario.choices import Choice
 from hpbench.scenario.points import Geometry
-from hpbench.scenario.schemes import Choice
 from hpbench.toolbox import Array
 
 _SINGLE = (np.complex64, np.float32)
@@ -37,7 +37,7 @@ class Recipe:
 
     @cached_property
     def digest(self) -> str:
-        facts = json.dumps([self.model.identity(), self.geometry, self.seed], sort_keys=True)
+        facts = json.dumps([self.model.identity(), self.geometry[:3], self.seed], sort_keys=True)
         return hashlib.sha256(facts.encode()).hexdigest()
 
     def header(self, realizations: int) -> Header:
@@ -101,7 +101,13 @@ class Recipe:
         """One checked realisation, drawn in this process."""
         users, rx, tx = self.geometry.shape
         system = System(
-            bs_antennas=tx, user_antennas=rx, rf_chains=1, streams=1, **self.geometry._asdict()
+            users=users,
+            bs_antennas=tx,
+            user_antennas=rx,
+            rf_chains=1,
+            streams=1,
+            bs_array=self.geometry.bs_array,
+            user_array=self.geometry.user_array,
         )
         try:
             drawn = self._plugin.sample(system, random_generator(self.seed, "channel", index))

@@ -1,4 +1,4 @@
-"""A stored set as a run sees it: cut to the users that it needs, and normalised."""
+"""A stored set as a run sees it: cut to the users and subcarriers that it needs, and normalised."""
 
 from dataclasses import dataclass, replace
 
@@ -18,6 +18,8 @@ class ChannelReader:
     stored: ChannelSet
     geometry: Geometry
     normalize: Normalization
+    subcarriers: int = 1
+    with_estimate: bool = False
 
     def __post_init__(self) -> None:
         power = self.stored.survey().mean_power
@@ -43,17 +45,26 @@ class ChannelReader:
     def identity(self) -> list[object]:
         """All that a result depends on, apart from its own realisation."""
         scale = self.stored.survey().mean_power if self.normalize == "set" else None
-        return [self.geometry, self.stored.header.single_precision, self.normalize, scale]
+        return [
+            self.geometry[:3],
+            self.stored.header.single_precision,
+            self.stored.header.taps,
+            self.normalize,
+            scale,
+        ]
 
     def read(self, indices: Array) -> Block:
         """These realisations, which are in rising order and close together."""
         block = self.stored.read(indices[0], indices[-1] + 1).select(indices - indices[0])
-        block = block.of_users(slice(self.geometry.users))
-        block = replace(block, bs_array=self.geometry.bs_array, user_array=self.geometry.user_array)
-        if self.normalize == "none":
+        block = replace(
+            block,
+            bs_array=self.geometry.bs_array,
+            user_array=self.geometry.user_array,
+            estimate=block.estimate if self.with_estimate else None,
+            unit_users=self.normalize == "user",
+        )
+        block = block.of_users(slice(self.geometry.users)).of_subcarriers(self.subcarriers)
+        if self.normalize != "set":
             return block
-        if self.normalize == "set":
-            powers = np.full((len(block), 1), self.stored.survey().mean_power)
-        else:
-            powers = block.user_powers()
+        powers = np.full((len(block), 1), self.stored.survey().mean_power)
         return block.scaled(inverse_or_zero(np.sqrt(powers)))

@@ -2,24 +2,36 @@
 
 import re
 import shutil
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from hpbench import limits
 from hpbench.channels.generate import Recipe, Sampler
-from hpbench.channels.store import ChannelSet
-from hpbench.errors import InputError, counted
+from hpbench.channels.store import BAND_KEYS, ChannelSet, Header, require_band
+from hpbench.errors import InputError, canonical, counted
 from hpbench.files import atomic
 from hpbench.interfaces.system import ArrayShape, shape_text
-from hpbench.scenario.document import DEFAULT_REALIZATIONS, Sweep
-from hpbench.scenario.points import Antennas, Geometry, squarest_geometry
-from hpbench.scenario.schemes import Choice
+from hpbench.scenario.choices import Choice
+from hpbench.scenario.document import DEFAULT_REALIZATIONS, ChannelTable, Sweep
+from hpbench.scenario.keys import KEYS, Point
+from hpbench.scenario.points import (
+    Antennas,
+    Geometry,
+    ModelOptions,
+    geometry_of,
+    squarest_geometry,
+    system_of,
+)
+from hpbench.scenario.values import STORED, is_sweep, swept
 
 SET_NAME = re.compile(r"users\d+-rx[\dx]+-tx[\dx]+-[0-9a-f]{12}\.h5")
 
 
 def set_name(geometry: Geometry) -> str:
-    users, user_array, bs_array = geometry
+    users, user_array, bs_array, _ = geometry
     return f"users{users}-rx{shape_text(user_array)}-tx{shape_text(bs_array)}"
 
 
@@ -27,13 +39,25 @@ class ModelSource:
     def __init__(self, model: Choice, seed: int, sampler: Sampler | None) -> None:
         self.model, self.seed, self.sampler = model, seed, sampler
         self.defaults: Sweep = {}
+        self.swept = model.swept_keys("channel")
         self.description = f"drawn from {model.title} with seed {seed}"
         self._recipes: dict[Geometry, Recipe] = {}
 
-    def find(self, users: int, user: Antennas, bs: Antennas) -> Geometry:
-        geometry = squarest_geometry(users, user, bs)
-        self._recipes.setdefault(geometry, Recipe(self.model, geometry, self.seed, self.sampler))
+    def find(self, users: int, user: Antennas, bs: Antennas, options: ModelOptions) -> Geometry:
+        geometry = squarest_geometry(users, user, bs, options)
+        if geometry not in self._recipes:
+            model = self.model.at(dict(options))
+            self._recipes[geometry] = Recipe(model, geometry, self.seed, self.sampler)
         return geometry
+
+    def serve(self, points: Sequence[Point]) -> None:
+        """Refuse a point that the channels cannot serve, and let each set name its band."""
+        for geometry, own in _by_geometry(points).items():
+            held = {key: {point[key] for point in own} for key in BAND_KEYS}
+            band = {key: values.pop() for key, values in held.items() if len(values) == 1}
+            if band.get("subcarriers", 1) > 1:
+                self._recipes[geometry] = replace(self._recipes[geometry], band=band)
+            _require_served(self._recipes[geometry].header(1), own, self.model.entry.name)
 
     def realizations(self, wanted: int | None) -> int:
         return wanted or DEFAULT_REALIZATIONS
@@ -64,7 +88,7 @@ class ModelSource:
                 if recipe.made(stored := ChannelSet(path)):
                     earlier.append(stored)
         for stored in earlier:
-            if stored.header.realizations == realizations:
+            if stored.header == recipe.header(realizations):
                 return stored
         longest = max(earlier, key=lambda stored: stored.header.realizations, default=None)
         scratch = folder / f".{name}.partial"
@@ -79,11 +103,25 @@ class StoredSource:
     def __init__(self, paths: list[Path], description: str) -> None:
         self.sets = [ChannelSet(path) for path in paths]
         self.description = description
-        self.defaults: Sweep = {}
-        for key in ("users", "user_antennas", "bs_antennas"):
-            if len(values := {getattr(stored.header, key) for stored in self.sets}) == 1:
-                self.defaults[key] = list(values)
+        first, *rest = (_implied_keys(stored.header) for stored in self.sets)
+        self.defaults: Sweep = {
+            key: [value] for key, value in first.items() if all(value == r.get(key) for r in rest)
+        }
+        self.swept: Sweep = {}
+        self._options: dict[str, Any] = {}
         self._chosen: dict[Geometry, ChannelSet] = {}
+
+    def stand_in_for(self, table: ChannelTable) -> None:
+        """Take the place of a scenario's model, whose options then tell the sets apart."""
+        drawn_with = {k: v for stored in self.sets for k, v in _model_options(stored).items()}
+        names = {canonical(name): name for name in drawn_with}
+        for key, value in (table.model_extra or {}).items():
+            if (name := names.get(canonical(key))) is None:
+                continue
+            if is_sweep(value) and not is_sweep(drawn_with[name]):
+                self.swept[f"channel.{name}"] = swept(key, value, lambda each: each)
+            else:
+                self._options[name] = value
 
     @classmethod
     def at(cls, path: Path) -> "StoredSource":
@@ -100,26 +138,39 @@ class StoredSource:
                 raise InputError(f"{folder} holds no channel set (.h5). Check the path.")
         return cls(paths, f"read from {path}")
 
-    def find(self, users: int, user: Antennas, bs: Antennas) -> Geometry:
-        verdicts = [(stored, _contradiction(stored, users, user, bs)) for stored in self.sets]
+    def find(self, users: int, user: Antennas, bs: Antennas, options: ModelOptions) -> Geometry:
+        verdicts = [
+            (stored, _contradiction(stored, users, user, bs, options)) for stored in self.sets
+        ]
         fitting = [stored for stored, contradiction in verdicts if not contradiction]
         if not fitting:
             reasons = "; ".join(f"{stored.path} {why}" for stored, why in verdicts[:6])
             raise InputError(f"{reasons}. Change the scenario, or leave the size out of it.")
-        # The fewest users to spare and then, as a bare count means, the squarest arrays.
-        plain = squarest_geometry(users, user, bs)
+        # The scenario's options, the fewest users to spare, and the squarest arrays.
+        plain = squarest_geometry(users, user, bs, options)
         ranks = [
-            (s.header.users, (s.header.user_array, s.header.bs_array) != plain[1:]) for s in fitting
+            (
+                sum(_model_options(s).get(name) != value for name, value in self._options.items()),
+                s.header.users,
+                (s.header.user_array, s.header.bs_array) != plain[1:3],
+            )
+            for s in fitting
         ]
         best = [stored for stored, rank in zip(fitting, ranks, strict=True) if rank == min(ranks)]
         if len({stored.fingerprint for stored in best}) > 1:
             raise InputError(f"both {best[0].path} and {best[1].path} fit. Name one of them.")
         header = best[0].header
         geometry = Geometry(
-            users, header.user_array or plain.user_array, header.bs_array or plain.bs_array
+            users, header.user_array or plain.user_array, header.bs_array or plain.bs_array, options
         )
         self._chosen[geometry] = best[0]
         return geometry
+
+    def serve(self, points: Sequence[Point]) -> None:
+        """Refuse a point that the channels cannot serve."""
+        for geometry, own in _by_geometry(points).items():
+            stored = self._chosen[geometry]
+            _require_served(stored.header, own, str(stored.path))
 
     def realizations(self, wanted: int | None) -> int:
         shortest = min(self._chosen.values(), key=lambda stored: stored.header.realizations)
@@ -163,8 +214,44 @@ def _copy(stored: ChannelSet, folder: Path) -> ChannelSet:
     return ChannelSet(path)
 
 
-def _contradiction(stored: ChannelSet, users: int, user: Antennas, bs: Antennas) -> str:
+def _by_geometry(points: Sequence[Point]) -> dict[Geometry, list[Point]]:
+    groups: dict[Geometry, list[Point]] = {}
+    for point in points:
+        groups.setdefault(geometry_of(point), []).append(point)
+    return groups
+
+
+def _require_served(header: Header, points: list[Point], name: str) -> None:
+    for system in dict.fromkeys(map(system_of, points)):
+        require_band(header, system, name)
+    if not header.has_estimate and any(point["csi_error_db"] == STORED for point in points):
+        raise InputError(
+            f'csi_error_db = "{STORED}", but {name} has no estimate. Give a number of dB, or '
+            "import the channels with --estimate."
+        )
+
+
+def _implied_keys(header: Header) -> dict[str, Any]:
+    """What a scenario that reads this set may leave out."""
+    keys = {key: getattr(header, key) for key in ("users", "user_antennas", "bs_antennas")}
+    if header.stored_subcarriers > 1:
+        band = {key: getattr(header, key) for key in BAND_KEYS}
+        keys |= {key: KEYS[key].read(value) for key, value in band.items() if value is not None}
+    return keys | ({"csi_error_db": STORED} if header.has_estimate else {})
+
+
+def _model_options(stored: ChannelSet) -> dict[str, Any]:
+    options = stored.header.origin.get("options")
+    return options if isinstance(options, dict) else {}
+
+
+def _contradiction(
+    stored: ChannelSet, users: int, user: Antennas, bs: Antennas, options: ModelOptions
+) -> str:
     header = stored.header
+    for name, value in options:
+        if (held := _model_options(stored).get(name)) != value:
+            return f"was drawn with {name} = {held}, not {value}"
     if users > header.users:
         return f"holds {counted(header.users, 'user')}, but users = {users}"
     ends: list[tuple[str, Antennas, int, ArrayShape | None]] = [

@@ -90,7 +90,7 @@ def compare(
     with run(plan, folder, how), open_results(folder) as stored:
         analysis = Analysis(stored)
         show_results(View(analysis), folder)
-        failed = bool(analysis.failed.any())
+        failed = bool(analysis.failures)
     click.echo(f"\nReport: {folder / 'report.html'}")
     click.get_current_context().exit(int(failed))
 
@@ -98,16 +98,18 @@ def compare(
 def _show_plan(plan: "Plan", folder: Path) -> None:
     from hpbench.files import free_disk
     from hpbench.limits import size_text
-    from hpbench.scenario.values import KEYS
+    from hpbench.scenario.keys import keys_in_use
 
-    lines = [f"{counted(len(plan.points), 'point')}:", "  " + "  ".join(KEYS)]
+    keys = keys_in_use(plan.points)
+    lines = [f"{counted(len(plan.points), 'point')}:", "  " + "  ".join(keys)]
     for point in plan.points[:_LISTED_POINTS]:
-        lines.append("  " + "  ".join(f"{point.values()[key]:>{len(key)}}" for key in KEYS))
+        lines.append("  " + "  ".join(f"{point[key]!s:>{len(key)}}" for key in keys))
     if len(plan.points) > _LISTED_POINTS:
         lines.append(f"  and {len(plan.points) - _LISTED_POINTS:,} more")
     lines.append(f"{counted(len(plan.schemes), 'scheme')}:")
     for scheme in plan.schemes:
-        parts = ", ".join(f"{choice.entry.kind} {choice.title}" for choice in scheme.choices)
+        named = (role for role in scheme.table() if role in scheme.choices)
+        parts = ", ".join(f"{role} {scheme.choices[role].title}" for role in named)
         lines.append(f"  {scheme.label}: {parts}")
     lines += [
         f"{counted(plan.realizations, 'realization')}, {plan.source.description}: "
@@ -234,7 +236,7 @@ def replay(folder: Path, plugins: tuple[Path, ...], **execution: Any) -> None:
 )
 def debug(folder: Path, row: int, realization: int, plugins: tuple[Path, ...], step: bool) -> None:
     """Run one design of DIR in this process, under Python's debugger."""
-    from hpbench.results.analysis import FAULTS
+    from hpbench.scheduling.cells import FAULTS
     from hpbench.workflow.debug import debug
 
     outcome, text = debug(folder, row, realization, plugins, step)

@@ -2,13 +2,13 @@
 
 import bdb
 import pickle
-import sys
 import time
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,13 +16,16 @@ import numpy as np
 from numpy.exceptions import ComplexWarning
 
 from hpbench.errors import Declined, describe
-from hpbench.evaluation.referee import NoResult
-from hpbench.registry.loading import load_file
-from hpbench.scheduling.cells import Outcome
-from hpbench.scheduling.jobs import PluginSpec
+from hpbench.evaluation.sharing import Memo, Scope
+from hpbench.scheduling.cells import NoResult, Outcome
+from hpbench.scheduling.jobs import Job, load_class
 from hpbench.toolbox import Array
 
-_ENGINE = str(Path(__file__).parent)
+_OWN_CODE = (
+    str(Path(__file__).parent),
+    str(Path(__file__).parent.parent / "interfaces" / "by_hand"),
+)
+_EVERY_SETTING = Scope()
 DROPS_IMAGINARY = "drops the imaginary part of complex values"
 
 
@@ -31,27 +34,17 @@ class Call:
     """What is about to run, and which of its job's cells are lost if it never returns."""
 
     title: str
+    role: str
     settings: list[int]
     members: list[int]
 
 
-# Runs a call. Workers use it to say where they are; the debugger, to step in.
-Watch: TypeAlias = Callable[[Call, Callable[[], Any]], Any]
+# Workers use it to say where they are; the debugger, to step in.
+CallRunner: TypeAlias = Callable[[Call, Callable[[], Any]], Any]
 
 
-def unwatched(call: Call, run: Callable[[], Any]) -> Any:
+def run_directly(call: Call, run: Callable[[], Any]) -> Any:
     return run()
-
-
-def load_class(stage: PluginSpec) -> Any:
-    if stage.file and stage.module not in sys.modules:
-        sys.dont_write_bytecode = True  # for the helpers that it imports later, too
-        try:
-            load_file(stage.file, stage.module)
-        except BaseException:
-            sys.modules.pop(stage.module, None)
-            raise
-    return pickle.loads(stage.pickled_class)
 
 
 class Abandoned(BaseException):
@@ -63,13 +56,60 @@ class Answer:
     value: Any
     seconds: Array | float = 0.0
     """For each realisation, with shared work in full."""
-    used_low_rank: bool = False
+    low_rank_seconds: float = 0.0
+    """What the channels' decomposition took, if it was read. That is charged only once."""
     cautions: frozenset[str] = frozenset()
     """Slips that leave a design legal, but not what its author meant."""
 
+    def after(self, earlier: "Answer") -> "Answer":
+        """This answer, with the costs of an earlier step added."""
+        return Answer(
+            self.value,
+            self.seconds + earlier.seconds,
+            max(self.low_rank_seconds, earlier.low_rank_seconds),
+            self.cautions | earlier.cautions,
+        )
 
-def timed(watch: Watch, call: Call, run: Callable[[], Any]) -> Answer:
-    """Make the call, or raise `NoResult`."""
+
+@dataclass
+class JobCalls:
+    """Calls a job's plugins for some of its realisations."""
+
+    job: Job
+    members: Array
+    runner: CallRunner
+    single: Memo
+    """Answers for one realisation. They outlive a batch that splits, so none is made twice."""
+    _plugins: Memo = field(default_factory=Memo)
+
+    def title(self, role: str) -> str:
+        return self.job.plugins[role].title
+
+    def plugin(self, role: str) -> Any:
+        spec = self.job.plugins[role]
+
+        def make() -> Any:
+            # Not by the runner, so that a slow import does not count against the time limit.
+            call = Call(spec.title, role, [], [])
+            plugin = _timed(lambda _, run: run(), call, partial(load_class, spec)).value
+            return self.timed(role, lambda: plugin(**spec.options)).value
+
+        return self._plugins.once(role, _EVERY_SETTING, make)
+
+    def timed(
+        self,
+        role: str,
+        run: Callable[[], Any],
+        scope: Scope = _EVERY_SETTING,
+        members: Array | None = None,
+    ) -> Answer:
+        """Make a call that serves these settings and members, or raise `NoResult`."""
+        settings = [n for n, setting in enumerate(self.job.settings) if scope.covers(setting)]
+        served = dict.fromkeys((self.members if members is None else members).tolist())
+        return _timed(self.runner, Call(self.title(role), role, settings, list(served)), run)
+
+
+def _timed(runner: CallRunner, call: Call, run: Callable[[], Any]) -> Answer:
     seconds = 0.0
 
     def clocked() -> Any:
@@ -83,7 +123,7 @@ def timed(watch: Watch, call: Call, run: Callable[[], Any]) -> Answer:
 
     try:
         with _cautions(call) as cautions:
-            result = watch(call, clocked)
+            result = runner(call, clocked)
         return Answer(result, seconds, cautions=frozenset(cautions))
     except Abandoned:
         raise
@@ -91,7 +131,7 @@ def timed(watch: Watch, call: Call, run: Callable[[], Any]) -> Answer:
         message = f"{call.title} declined: {reason or 'it gave no reason'}"
         raise NoResult(Outcome.DECLINED, message) from None
     except BaseException as error:
-        if isinstance(error, KeyboardInterrupt) and watch is unwatched:
+        if isinstance(error, KeyboardInterrupt) and runner is run_directly:
             raise  # in a worker no Ctrl-C arrives, so there it is the plugin's own
         raise NoResult(Outcome.FAILED, _explained(call, error)) from None
 
@@ -126,7 +166,7 @@ def _cautions(call: Call) -> Iterator[set[str]]:
 def _explained(call: Call, error: BaseException) -> str:
     """A headline, an empty line, and the traceback from where the plugin's code starts."""
     frames = error.__traceback__
-    while frames and frames.tb_frame.f_code.co_filename.startswith(_ENGINE):
+    while frames and frames.tb_frame.f_code.co_filename.startswith(_OWN_CODE):
         frames = frames.tb_next
     headline = f"{call.title} raised {describe(error)[:500]}"
     if isinstance(error, SystemExit):

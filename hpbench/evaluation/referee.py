@@ -1,37 +1,28 @@
 """Checking what a plugin returned. Each refusal says what was expected, what came, and the mend."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from hpbench.evaluation.inputs import frozen
+from hpbench.evaluation.wiring import End, invalid, legal_analog
 from hpbench.interfaces.designs import Combining, Precoding
 from hpbench.interfaces.system import System
-from hpbench.scheduling.cells import Outcome
-from hpbench.toolbox import Array, hermitian, orthonormal_basis, quantize, squared_norm
+from hpbench.scheduling.cells import NoResult, Outcome
+from hpbench.toolbox import Array, hermitian, orthonormal_basis, squared_norm
 from hpbench.toolbox.linalg import inverse_or_zero
 
-# Wide enough for single precision. What is inside it is snapped, so it buys nothing.
-TOLERANCE = 1e-6
 _CANCELLATION = "the digital part almost cancels in the analog part, so rounding error matters"
 _UNUSED = 'the combiners that it returned are unused, as its class does not say combiner = "own"'
 
 
-class NoResult(Exception):
-    """Some realisations of a call have no result."""
-
-    def __init__(self, outcome: Outcome, message: str, culprits: Sequence[int] = ()) -> None:
-        super().__init__(message)
-        self.outcome, self.message = outcome, message
-        self.culprits = list(culprits)
-        """Their places in the batch, where that is known."""
-
-
 @dataclass(frozen=True)
 class Approved:
-    """Legal designs for a batch. Every array is the referee's own, with the batch axis first."""
+    """Legal designs for a batch. Every array is the referee's own, with the batch axis first.
+
+    `digital`, `matrix` and `target` have the subcarriers second.
+    """
 
     analog: Array | None
     digital: Array
@@ -43,10 +34,14 @@ class Approved:
     target: Array | None = None
     combining: "Approved | None" = None
 
-    def at_power_limit(self) -> Array:
-        """A precoder's digital part, scaled to ‖analog·digital‖² = U·N_S."""
+    @property
+    def subcarriers(self) -> int:
+        return int(self.matrix.shape[1])
+
+    def power_scale(self) -> Array:
+        """What brings a precoder to ‖analog·digital‖² = U·N_S on each subcarrier: (B, K, 1, 1)."""
         size = np.sqrt(squared_norm(self.matrix) / self.matrix.shape[-1])
-        return np.asarray(self.digital * inverse_or_zero(size)[:, None, None])
+        return inverse_or_zero(size)[..., None, None]
 
 
 def joined(parts: list[Any]) -> Any:
@@ -59,36 +54,44 @@ def joined(parts: list[Any]) -> Any:
 
 
 class Referee:
-    def __init__(self, system: System, members: int | None) -> None:
+    def __init__(
+        self, system: System, ends: Mapping[str, End], members: int | None, wideband: bool
+    ) -> None:
         """`members` is None for the answer to a single problem, which has no batch axis."""
-        self.system = system
-        self.lead = () if members is None else (members,)
+        self.system, self.ends = system, ends
         self.members = members or 1
+        self.batch_axis = {} if members is None else {"batch": members}
+        self.band_axis = {"subcarriers": system.subcarriers} if wideband else {}
 
     def precoding(self, design: object, with_combining: bool, declares_own: bool) -> Approved:
         if not isinstance(design, Precoding):
             raise _wrong_type("Precoding(analog, digital)", design)
         s = self.system
+        chains = self._chains_used(design)
+        usual = chains == s.users * s.rf_chains
         sizes = {
             "bs_antennas": s.bs_antennas,
-            "users × rf_chains": s.users * s.rf_chains,
+            "users × rf_chains" if usual else "bs_rf_chains": chains,
             "users × streams": s.users * s.streams,
         }
         parts = self._design(design, "precoder", {}, sizes)
-        silent = ~parts["digital"].any((1, 2))
-        parts["note"] = _with_note(parts["note"], silent, "it is all zero, so nothing is sent")
+        notes, silent = parts["note"], ~parts["digital"].any((2, 3))
+        _add_note(notes, silent.all(1), "it is all zero, so nothing is sent")
+        _add_note(notes, silent.any(1) & ~silent.all(1), "it sends nothing on some subcarriers")
+        if chains < s.bs_rf_chains:
+            _add_note(notes, ..., f"it uses only {chains} of the base station's RF chains")
         if design.target is not None:
             axes = {"users": s.users, "user_antennas": s.user_antennas, "streams": s.streams}
-            parts["target"] = self._array(design.target, "the target", axes).copy()
+            parts["target"] = self._band_array(design.target, "the target", axes).copy()
         if with_combining:
             if design.combining is None:
-                raise _invalid(
+                raise invalid(
                     'expected Precoding(..., combining=Combining(...)), as combiner = "own", '
                     "and got no combining. Return it, or name another combiner."
                 )
             parts["combining"] = self.combining(design.combining)
         elif design.combining is not None and not declares_own:
-            parts["note"] = _with_note(parts["note"], ..., _UNUSED)
+            _add_note(notes, ..., _UNUSED)
         return Approved(**parts)
 
     def combining(self, design: object) -> Approved:
@@ -98,13 +101,34 @@ class Referee:
         sizes = {"user_antennas": s.user_antennas, "rf_chains": s.rf_chains, "streams": s.streams}
         return Approved(**self._design(design, "combiner", {"users": s.users}, sizes))
 
+    def digital_stage(self, design: object) -> Approved:
+        combining = getattr(design, "combining", None)
+        if any(getattr(end, "analog", None) is not None for end in (design, combining)):
+            raise invalid("expected analog=None, as a digital stage keeps the scheme's own.")
+        return self.precoding(design, combining is not None, True)
+
     def bound(self, rate: object) -> Array:
+        """(B, 1)."""
         rates = self._array(rate, "the sum-rate", {})
         wrong = (np.abs(rates.imag) > 1e-9 * np.abs(rates)) | (rates.real < 0)
         if wrong.any():
             got = np.real_if_close(rates[wrong][0])
-            raise _invalid(f"expected a real sum-rate of at least 0, and got {got:.6g}.", wrong)
-        return rates.real.copy()
+            raise invalid(f"expected a real sum-rate of at least 0, and got {got:.6g}.", wrong)
+        return rates.real[:, None].copy()
+
+    def _chains_used(self, design: Precoding) -> int:
+        """As many as its two parts agree on, if they are otherwise of the right shape."""
+        s = self.system
+        analog, digital = (_numbers(part).shape[-2:] for part in (design.analog, design.digital))
+        if len(analog) < 2 or (analog[0], digital) != (
+            s.bs_antennas,
+            (analog[1], s.users * s.streams),
+        ):
+            return s.bs_rf_chains
+        if analog[1] > s.bs_rf_chains:
+            message = f"it needs {analog[1]} RF chains, and the base station has {s.bs_rf_chains}"
+            raise NoResult(Outcome.DECLINED, message)
+        return int(analog[1] or s.bs_rf_chains)
 
     def _design(
         self, design: Precoding | Combining, end: str, outer: dict[str, int], sizes: dict[str, int]
@@ -112,13 +136,16 @@ class Referee:
         antennas, chains, streams = sizes.items()
         analog, cancels = None, np.zeros(self.members, dtype=bool)
         if design.analog is not None:
-            name = f"the analog {end}"
-            analog = self._array(design.analog, name, outer | dict([antennas, chains]))
-            analog = _legal_analog(analog, name, antennas[0], self.system.phase_bits)
+            name, axes = f"the analog {end}", outer | dict([antennas, chains])
+            self._refuse_one_for_each_subcarrier(design.analog, name, axes)
+            analog = self._array(design.analog, name, axes)
+            analog = legal_analog(analog, self.ends[end], name, antennas[0], self.system.phase_bits)
         axes = outer | dict([antennas if analog is None else chains, streams])
-        matrix = digital = _unit_size(self._array(design.digital, f"the digital {end}", axes))
+        matrix = digital = _unit_size(self._band_array(design.digital, f"the digital {end}", axes))
         if analog is not None:
-            matrix, cancels = _product(analog, matrix, by_column=end == "combiner")
+            matrix, cancels = _product(analog[:, None], matrix, by_column=end == "combiner")
+        notes = self._texts(design.note, "note")
+        _add_note(notes, cancels, _CANCELLATION)
         return {
             "analog": analog,
             "digital": digital,
@@ -126,27 +153,40 @@ class Referee:
             "iterations": self._counts(design.iterations, "iterations"),
             "multiplications": self._counts(design.multiplications, "multiplications"),
             "stopped": self._texts(design.stopped, "stopped"),
-            "note": _with_note(self._texts(design.note, "note"), cancels, _CANCELLATION),
+            "note": notes,
         }
 
+    def _refuse_one_for_each_subcarrier(self, analog: Any, name: str, axes: dict[str, int]) -> None:
+        got = _numbers(analog).shape
+        if (
+            self.band_axis
+            and got[:-1] == (*(self.batch_axis | self.band_axis | axes).values(),)[:-1]
+        ):
+            raise invalid(
+                f"expected {name} to have shape {(*(self.batch_axis | axes).values(),)}, and got "
+                f"{got}, which is one for each subcarrier. A phase shifter acts on the whole band "
+                "at once, so there is one analog matrix, and only the digital part has that axis."
+            )
+
+    def _band_array(self, value: object, name: str, axes: dict[str, int]) -> Array:
+        array = self._array(value, name, self.band_axis | axes)
+        return array if self.band_axis else array[:, None]
+
     def _array(self, value: object, name: str, axes: dict[str, int]) -> Array:
-        try:
-            array = np.asarray(value)
-        except Exception:
-            array = np.asarray(None)
+        array, expected = _numbers(value), self.batch_axis | axes
         if array.dtype.kind not in "biufc":
-            raise _invalid(f"expected {name} to be numbers, and got {_type_name(value)}.")
-        shape = (*self.lead, *axes.values())
+            raise invalid(f"expected {name} to be numbers, and got {_type_name(value)}.")
+        shape = tuple(expected.values())
         if array.shape != shape:
-            meaning = ", ".join(["batch"] * len(self.lead) + list(axes)) or "one number"
-            raise _invalid(
-                f"expected {name} to have shape {shape}, which is ({meaning}), and got "
-                f"{array.shape}. {_shape_mend(array.shape, shape)}"
+            raise invalid(
+                f"expected {name} to have shape {shape}, which is "
+                f"({', '.join(expected) or 'one number'}), and got {array.shape}. "
+                f"{_shape_mend(array.shape, shape)}"
             )
         array = np.ascontiguousarray(array, dtype=complex).reshape(self.members, *axes.values())
         finite = np.isfinite(array.view(float).reshape(self.members, -1)).all(-1)
         if not finite.all():
-            raise _invalid(
+            raise invalid(
                 f"expected {name} to be finite, and got NaN or infinity. Look for a division by "
                 "zero or the inverse of a singular matrix: np.linalg.pinv and "
                 "toolbox.unit_modulus are safe from both.",
@@ -160,10 +200,10 @@ class Referee:
             if not ((counts < 0) | np.isinf(counts)).any():
                 return counts
         except OverflowError:
-            raise _invalid(f"expected {name} below 1e308, and got more. Leave it out.") from None
+            raise invalid(f"expected {name} below 1e308, and got more. Leave it out.") from None
         except Exception:
             pass
-        raise _invalid(
+        raise invalid(
             f"expected {name} to be one number of at least 0 for each realization, and got "
             f"{value!r:.80}. Sum it over the users."
         )
@@ -172,56 +212,17 @@ class Referee:
         try:
             texts = np.broadcast_to(np.asarray("" if value is None else value, str), self.members)
         except Exception:
-            raise _invalid(
+            raise invalid(
                 f"expected {name} to be one text for each realization, and got {value!r:.80}."
             ) from None
         return texts.astype(object)
 
 
-def _legal_analog(analog: Array, name: str, antennas_key: str, bits: int | None) -> Array:
-    antennas = analog.shape[-2]
-    if _exactly_legal(analog, bits):
-        return frozen(analog)
-    moduli = np.abs(analog).reshape(len(analog), -1) * np.sqrt(antennas)
-    wrong = np.abs(moduli - 1).max(-1) > TOLERANCE
-    if wrong.any():
-        low, high = (f(moduli[wrong][0]) / np.sqrt(antennas) for f in (np.min, np.max))
-        got, mend = (
-            f"{low:.7g} to {high:.7g}",
-            "Keep only the phases, np.exp(1j * np.angle(x)), and divide",
-        )
-        if high - low <= TOLERANCE * high:
-            got = f"{low:.7g}"
-            mend = "The factor 1/√N is missing: divide" if abs(low - 1) < 1e-3 else mend
-        raise _invalid(
-            f"expected every entry of {name} to have modulus 1/√{antennas} = "
-            f"{antennas**-0.5:.7g}, and got {got}. {mend} by np.sqrt(system.{antennas_key}).",
-            wrong,
-        )
-    exact = quantize(analog / moduli.reshape(analog.shape), bits)
-    offsets = np.abs(np.angle(analog * exact.conj())).reshape(len(analog), -1).max(-1)
-    if bits and (wrong := offsets > TOLERANCE).any():
-        raise _invalid(
-            f"expected the phases of {name} on the {bits}-bit grid, at multiples of "
-            f"{360 / 2**bits:g}°, and got one {np.degrees(offsets[wrong][0]):.3g}° off it. "
-            "Pass it through problem.quantize(analog) before designing the digital part.",
-            wrong,
-        )
-    return exact
-
-
-def _exactly_legal(analog: Array, bits: int | None) -> bool:
-    """The usual case, with no angles taken: scaled grid points are the roots of z^levels = 1."""
-    for member in analog:  # one at a time stays in the processor's cache
-        power = member * np.sqrt(analog.shape[-2])
-        for _ in range(bits or 0):
-            power *= power
-        if not bits:
-            power *= power.conj()
-        power -= 1
-        if not np.vdot(power, power).real <= (1e-12 * 2 ** (bits or 0)) ** 2:
-            return False
-    return True
+def _numbers(value: object) -> Array:
+    try:
+        return np.asarray(value)
+    except Exception:
+        return np.asarray(None)
 
 
 def _unit_size(digital: Array) -> Array:
@@ -244,16 +245,17 @@ def _product(analog: Array, digital: Array, by_column: bool) -> tuple[Array, Arr
     doubtful = (kept < 1e-16 * given).any(-1)
     if doubtful.any():
         # Rounding error must not reach directions that the analog part cannot.
-        basis = orthonormal_basis(analog[doubtful])
+        basis = orthonormal_basis(
+            np.broadcast_to(analog, doubtful.shape + analog.shape[-2:])[doubtful]
+        )
         alive = (kept > 1e-28 * given)[doubtful][..., None, :]
         matrix[doubtful] = basis @ (hermitian(basis) @ matrix[doubtful]) * alive
     lost = kept.sum(-1) < 1e-16 * given.sum(-1)
     return matrix, lost.reshape(len(matrix), -1).any(-1)
 
 
-def _with_note(notes: Array, where: Any, note: str) -> Array:
+def _add_note(notes: Array, where: Any, note: str) -> None:
     notes[where] = [f"{earlier}; {note}" if earlier else note for earlier in notes[where]]
-    return notes
 
 
 def _shape_mend(got: tuple[int, ...], expected: tuple[int, ...]) -> str:
@@ -270,14 +272,8 @@ def _shape_mend(got: tuple[int, ...], expected: tuple[int, ...]) -> str:
 
 def _wrong_type(expected: str, got: object) -> NoResult:
     mend = "Is a `return` missing?" if got is None else "Wrap the matrices in that class."
-    return _invalid(f"expected {expected}, and got {_type_name(got)}. {mend}")
+    return invalid(f"expected {expected}, and got {_type_name(got)}. {mend}")
 
 
 def _type_name(value: object) -> str:
     return "None" if value is None else f"a {type(value).__name__}"
-
-
-def _invalid(message: str, wrong: Array | None = None) -> NoResult:
-    return NoResult(
-        Outcome.INVALID, message, [] if wrong is None else np.flatnonzero(wrong).tolist()
-    )

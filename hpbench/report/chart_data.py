@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 
 from hpbench.report.chart import Chart
-from hpbench.report.words import QUANTITIES
 from hpbench.results.sheets import Row
+from hpbench.scenario.keys import KEYS
 
 
 def data_rows(chart: Chart) -> Iterator[Row]:
@@ -41,7 +41,7 @@ def data_rows(chart: Chart) -> Iterator[Row]:
 def _column_names(labels: list[str]) -> dict[str, str]:
     """TeX reads a header as code, so it keeps only the words of a label."""
     names: dict[str, str] = {}
-    taken = {"panel", "probability", *QUANTITIES}
+    taken = {"panel", "probability", *KEYS}
     for label in dict.fromkeys(labels):
         name = stem = "-".join(re.findall(r"[^\W_]+", label)) or "scheme"
         copies = itertools.count(2)

@@ -8,8 +8,9 @@ from hpbench.errors import counted
 from hpbench.report.chart import Chart, Curve, Panel
 from hpbench.report.styles import styles_of
 from hpbench.report.view import View
-from hpbench.report.words import QUANTITIES, point_text, value_text
+from hpbench.report.words import point_text, value_text
 from hpbench.results.analysis import BOUND, quantiles
+from hpbench.scenario.keys import key_named
 from hpbench.toolbox import Array
 
 _MAIN_PANELS, _OTHER_PANELS = 12, 6
@@ -48,12 +49,12 @@ def _sweep(view: View, key: str, most_panels: int) -> Chart | None:
         curves = _rate_curves(view, places, dict.fromkeys(view.schemes, x))
         point = dict(zip(others, values, strict=True))
         panels.append(Panel(point_text(point, others), curves, point, x_values))
-    fixed = [k for k in QUANTITIES if k not in view.swept]
-    caption = f"Sum-rate against {_lower(QUANTITIES[key].axis)}"
+    fixed = [k for k in view.keys if k not in view.swept]
+    caption = f"Sum-rate against {_lower(key_named(key).axis)}"
     caption += f", with {point_text(points[0], fixed)}. " if fixed else ". "
     for rider in riders:
         along = {positions[point[key]]: value_text(point[rider]) for point in points}
-        caption += f"{QUANTITIES[rider].axis}: {', '.join(along[x] for x in sorted(along))}. "
+        caption += f"{key_named(rider).axis}: {', '.join(along[x] for x in sorted(along))}. "
     caption += _basis(view)
     if len(shown) < len(groups):
         caption += f" These are {len(shown)} of {len(groups)} panels; the tables hold every point."
@@ -64,7 +65,7 @@ def _sweep(view: View, key: str, most_panels: int) -> Chart | None:
         caption=caption,
         form="sweep",
         x_key=key,
-        x_label=QUANTITIES[key].axis,
+        x_label=key_named(key).axis,
         y_label=_RATE,
         panels=panels,
         columns=last if 1 < last <= 4 else 2 if len(shown) == 4 else min(3, len(shown)),
@@ -99,7 +100,7 @@ def _positions(key: str, values: list[Any]) -> tuple[dict[Any, float], bool]:
     words = [value for value in values if isinstance(value, str)]
     positions = {value: float(value) for value in numbers}
     positions |= {word: max(numbers, default=0) + 1.0 + n for n, word in enumerate(words)}
-    doubling = key not in ("snr_db", "phase_bits") and len(numbers) > 2
+    doubling = key_named(key).may_be_log and len(numbers) > 2
     return positions, doubling and min(np.divide(numbers[1:], numbers[:-1])) >= 2
 
 
@@ -126,7 +127,7 @@ def _bars(view: View) -> Chart:
     curves = _rate_curves(view, [point], dict.fromkeys(view.schemes, np.zeros(1)))
     return Chart(
         name="sum-rate",
-        caption=f"Sum-rate with {point_text(view.points[point], QUANTITIES)}. {_basis(view)}",
+        caption=f"Sum-rate with {point_text(view.points[point], view.keys)}. {_basis(view)}",
         form="bars",
         x_key="",
         x_label=_RATE,

@@ -10,8 +10,8 @@ from hpbench.report import answer
 from hpbench.report.chart import Chart
 from hpbench.report.tables import Table
 from hpbench.report.view import View
-from hpbench.report.words import QUANTITIES, point_text
-from hpbench.results.remarks import remarks
+from hpbench.report.words import point_text
+from hpbench.results.remarks import problems, remarks
 
 _MOST_REMARKS = 60
 
@@ -26,8 +26,9 @@ def page(view: View, tables: list[Table], figures: list[tuple[Chart, bytes]], fo
         cited.setdefault(str(origin.get("citation", "")), {})[str(origin.get("model"))] = None
     found = {
         name: [r for r in remarks(view.analysis.stored, name) if r.scheme in view.schemes]
-        for name in ("message", "note", "stopped")
+        for name in ("note", "stopped")
     }
+    found["message"] = [r for r in problems(view.analysis.stored) if r.scheme in view.schemes]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -39,7 +40,7 @@ def page(view: View, tables: list[Table], figures: list[tuple[Chart, bytes]], fo
         manifest=manifest,
         view=view,
         schemes=schemes,
-        system=point_text(view.points[0], [key for key in QUANTITIES if key not in view.swept]),
+        system=point_text(view.points[0], [key for key in view.keys if key not in view.swept]),
         answer=answer,
         counted=counted,
         folder=folder,

@@ -8,13 +8,13 @@ from hpbench.report.words import (
     DAGGER,
     DAGGER_NOTE,
     NO_DIFFERENCE,
-    QUANTITIES,
     UNKNOWN,
     figure,
     value_text,
     with_interval,
 )
 from hpbench.results.statistics import is_clear
+from hpbench.scenario.keys import key_named
 
 
 @dataclass(frozen=True)
@@ -188,5 +188,5 @@ def _by_point(view: View, table: Table) -> Table:
         if not sections or sections[-1][-1][: len(keys) - 1] != place[:-1]:
             sections.append([])
         sections[-1].append(place + row)
-    header = [QUANTITIES[key].axis for key in keys] + table.header
+    header = [key_named(key).axis for key in keys] + table.header
     return Table(table.name, table.title, header, sections, table.word_columns, table.explanation)

@@ -11,6 +11,7 @@ from hpbench.errors import printable
 from hpbench.report import answer
 from hpbench.report.tables import Table, ranking
 from hpbench.report.view import View
+from hpbench.results.remarks import problems as problems_in
 from hpbench.results.remarks import remarks
 
 _MOST_PROBLEMS = 8
@@ -25,7 +26,7 @@ def show_results(view: View, folder: Path) -> None:
     notes = [note for note in remarks(stored, "note") if note.scheme in view.schemes]
     for note in notes[:_MOST_PROBLEMS]:
         say(console, f"Note on {note.cases:,} of {view.labels[note.scheme]}'s designs: {note.text}")
-    problems = [problem for problem in remarks(stored, "message") if problem.scheme in view.schemes]
+    problems = [problem for problem in problems_in(stored) if problem.scheme in view.schemes]
     for problem in problems[:_MOST_PROBLEMS]:
         console.print()
         say(console, answer.problem_text(view, problem), "yellow")

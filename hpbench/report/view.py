@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from hpbench.errors import InputError, canonical, suggest
-from hpbench.report.words import DAGGER, QUANTITIES, point_text
+from hpbench.report.words import DAGGER, point_text
 from hpbench.results.analysis import BOUND, DIGITAL, HYBRID, MIXED, Analysis
 from hpbench.results.statistics import is_clear
-
-_FEATURED_SNR_DB = 10
+from hpbench.scenario.keys import SHAPE_KEYS, key_named, keys_in_use
 
 
 class View:
@@ -29,7 +28,8 @@ class View:
         also = [] if self._baseline is None else [self._baseline]
         self.schemes = list(dict.fromkeys([*chosen, *also]))
         self.points = _with_shapes_where_needed(analysis.points)
-        self.swept = [key for key in QUANTITIES if len(self.values(key)) > 1]
+        self.keys = keys_in_use(self.points)
+        self.swept = [key for key in self.keys if len(self.values(key)) > 1]
         self.x = None if x is None else self._swept_key(x)
 
     def values(self, key: str) -> list[Any]:
@@ -47,19 +47,15 @@ class View:
         """The point that the answer quotes: nearest 10 dB, the finest real phase shifters, and
         the middle of any longer sweep. The rule does not look at the rates."""
 
-        def distance(place: int) -> tuple[float, ...]:
-            point = self.points[place]
-            bits = 0 if isinstance(point["phase_bits"], str) else point["phase_bits"]
-            return (
-                *(offsets[key][point[key]] for key in offsets),
-                abs(point["snr_db"] - _FEATURED_SNR_DB),
-                -bits,
-            )
+        def distance(place: int) -> list[float]:
+            return [distances[key][self.points[place][key]] for key in distances]
 
-        offsets = {}
-        for key in list(QUANTITIES)[:5]:
-            values = self.values(key)
-            offsets[key] = {v: abs(n - (len(values) - 1) // 2) for n, v in enumerate(values)}
+        distances = {}
+        # The sizes count first, and the phase resolution last.
+        for key in sorted(self.swept, key=lambda key: (key == "phase_bits", key == "snr_db")):
+            values, rule = self.values(key), key_named(key).featured
+            middle = (len(values) - 1) // 2
+            distances[key] = {v: rule(v) if rule else abs(n - middle) for n, v in enumerate(values)}
         return min(range(len(self.points)), key=distance)
 
     @cached_property
@@ -135,7 +131,7 @@ class View:
 def _with_shapes_where_needed(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Where one antenna count comes in several shapes, the shape stands in for the count."""
     points = [dict(point) for point in points]
-    for count, shape in (("bs_antennas", "bs_array"), ("user_antennas", "user_array")):
+    for count, shape in SHAPE_KEYS.items():
         if len({p[shape] for p in points}) > len({p[count] for p in points}):
             for point in points:
                 point[count] = point[shape]

@@ -1,10 +1,12 @@
 """How numbers and points are written, the same in every output."""
 
+import json
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
-from hpbench.errors import counted
+from hpbench.interfaces.system import parse_shape
+from hpbench.scenario.keys import key_named
 
 UNKNOWN = "–"
 DAGGER = "†"
@@ -12,37 +14,19 @@ DAGGER_NOTE = f"{DAGGER} Over fewer realisations than the run has: some were dec
 NO_DIFFERENCE = "no clear difference"
 
 
-class Quantity(NamedTuple):
-    axis: str
-    noun: str
-
-
-QUANTITIES = {
-    "bs_antennas": Quantity("Base-station antennas", "base-station antenna"),
-    "user_antennas": Quantity("Antennas per user", "user antenna"),
-    "users": Quantity("Users", "user"),
-    "rf_chains": Quantity("RF chains per user", "RF chain"),
-    "streams": Quantity("Streams per user", "stream"),
-    "phase_bits": Quantity("Phase resolution (bits)", "bit"),
-    "snr_db": Quantity("SNR (dB)", "dB"),
-}
-
-
 def value_text(value: Any) -> str:
-    return value.replace("x", "×") if isinstance(value, str) else _minus(f"{value:.10g}")
+    if isinstance(value, str):
+        return value.replace("x", "×") if parse_shape(value) else value
+    return json.dumps(value) if isinstance(value, bool | None) else _minus(f"{value:.10g}")
 
 
 def point_text(point: Mapping[str, Any], keys: Iterable[str]) -> str:
-    """As in '4 streams, 3 bits, 10 dB'."""
+    """As in '4 streams per user, 3 bits, 10 dB'."""
     parts = []
-    for key in keys:
-        value, noun = point[key], QUANTITIES[key].noun
-        if key == "snr_db":
-            parts.append(f"{value_text(value)} dB")
-        elif isinstance(value, str):
-            parts.append("ideal phases" if key == "phase_bits" else f"{value_text(value)} {noun}s")
-        else:
-            parts.append(counted(value, noun))
+    for name in keys:
+        key, value = key_named(name), point[name]
+        phrase = key.phrase.format(value_text(value), s="" if value == 1 else "s")
+        parts.append(key.words.get(value, phrase))
     return ", ".join(parts)
 
 

@@ -8,11 +8,10 @@ import numpy as np
 from hpbench.errors import InputError, suggest
 from hpbench.results.statistics import Estimate, estimate, mean_of, paired_difference, paired_ratio
 from hpbench.results.store import Stored
-from hpbench.scheduling.cells import MEASURES, Outcome
+from hpbench.scheduling.cells import FAULTS, MEASURES, Outcome
 from hpbench.toolbox import Array
 
 HYBRID, MIXED, DIGITAL, BOUND = "hybrid", "partly digital", "fully digital", "bound"
-FAULTS = [Outcome.INVALID, Outcome.FAILED, Outcome.TIMED_OUT]
 
 
 class Analysis:
@@ -22,7 +21,9 @@ class Analysis:
         self.stored, self.manifest = stored, stored.manifest
         self.labels = [scheme.label for scheme in self.manifest.schemes]
         self.points = self.manifest.points
-        self._pairs: dict[tuple[object, int, int], Estimate] = {}
+        self.metrics = {metric.column: metric for metric in self.manifest.metrics}
+        self._pairs: dict[tuple[object, ...], Estimate] = {}
+        self._estimates: dict[str, Estimate] = {}
 
     def scheme(self, label: str) -> int:
         """By its label or, where that is unambiguous, its precoder's name."""
@@ -33,10 +34,18 @@ class Analysis:
             raise InputError(f"No one scheme is called '{label}'. {suggest(label, self.labels)}")
         return named[0]
 
-    @cached_property
+    def estimate(self, measure: str) -> Estimate:
+        """Of one of `MEASURES`, or of a metric by its column."""
+        if measure not in self._estimates:
+            parts = self._reduce(measure, lambda values: np.stack(estimate(values), -1))
+            self._estimates[measure] = Estimate(
+                parts[..., 0], parts[..., 1], parts[..., 2].astype(int)
+            )
+        return self._estimates[measure]
+
+    @property
     def sum_rate(self) -> Estimate:
-        stacked = self._reduce("sum_rate", lambda values: np.stack(estimate(values), -1))
-        return Estimate(stacked[..., 0], stacked[..., 1], stacked[..., 2].astype(int))
+        return self.estimate("sum_rate")
 
     @cached_property
     def means(self) -> dict[str, Array]:
@@ -53,14 +62,50 @@ class Analysis:
 
     @cached_property
     def incomplete(self) -> Array:
-        """Where a mean leaves out some realisations."""
-        return np.asarray(self.sum_rate.realizations < self.manifest.realizations)
+        """Where a mean of the sum-rate leaves out some realisations."""
+        return self.incomplete_in("sum_rate")
+
+    def incomplete_in(self, measure: str) -> Array:
+        ran = self.counts[..., Outcome.PENDING] < self.manifest.realizations
+        return np.asarray(ran & (self.estimate(measure).realizations < self.manifest.realizations))
+
+    @cached_property
+    def narrowband(self) -> Array:
+        """Where a design was made from the centre subcarrier, and completed by a digital stage."""
+        return self._reduce("narrowband", lambda values: values.max(-1) > 0)
+
+    def wiring(self, scheme: int) -> tuple[str, str]:
+        """The architectures at the base station and at the users. A digital end has none."""
+        record, (ends, station) = self.manifest.schemes[scheme], self._digital[:, scheme]
+        return (
+            "" if station else record.architecture,
+            "" if ends > station else record.user_architecture,
+        )
+
+    @cached_property
+    def _digital(self) -> Array:
+        """For each scheme, the most ends that are ever digital, and whether the precoder is."""
+        names = ("digital_ends", "digital_precoder")
+        return np.stack([self._reduce(name, lambda v: v.max(-1)).max(-1) for name in names])
+
+    @cached_property
+    def failed_metrics(self) -> Array:
+        """How many measurements failed, of designs that did not."""
+        failed = np.zeros_like(self.failed)
+        for column in self.metrics:
+            failed += self._reduce(f"{column}_outcome", lambda v: np.isin(v, FAULTS).sum(-1))
+        return failed
+
+    @property
+    def failures(self) -> int:
+        """Of designs and of metrics, in the rows of summary.csv."""
+        failed = self.failed + self.failed_metrics
+        return sum(int(failed[row]) for row in self.manifest.rows)
 
     @cached_property
     def kinds(self) -> list[str]:
         """A scheme that is fully digital anywhere is set apart everywhere."""
-        ends = self._reduce("digital_ends", lambda values: values.max(-1)).max(-1)
-        kinds = []
+        ends, kinds = self._digital[0], []
         for place, scheme in enumerate(self.manifest.schemes):
             kind = BOUND if scheme.is_bound else (HYBRID, MIXED, DIGITAL)[ends[place]]
             known = scheme.is_bound or self.sum_rate.realizations[place].any()
@@ -90,19 +135,25 @@ class Analysis:
                 )
         return warnings
 
-    def difference(self, first: int, second: int) -> Estimate:
-        return self._paired(paired_difference, first, second)
+    def difference(self, first: int, second: int, measure: str = "sum_rate") -> Estimate:
+        return self._paired(paired_difference, first, second, measure)
 
     def share(self, scheme: int) -> Estimate | None:
         yardstick = self.manifest.yardstick
-        return None if yardstick is None else self._paired(paired_ratio, scheme, yardstick)
+        return (
+            None if yardstick is None else self._paired(paired_ratio, scheme, yardstick, "sum_rate")
+        )
 
-    def _paired(self, compare: Callable[[Array, Array], Estimate], a: int, b: int) -> Estimate:
-        if (compare, a, b) not in self._pairs:
-            rates = self.stored.arrays["sum_rate"]
-            parts = [compare(rates[a, slab], rates[b, slab]) for slab in self.stored.slabs()]
-            self._pairs[compare, a, b] = Estimate(*map(np.concatenate, zip(*parts, strict=True)))
-        return self._pairs[compare, a, b]
+    def _paired(
+        self, compare: Callable[[Array, Array], Estimate], a: int, b: int, measure: str
+    ) -> Estimate:
+        if (compare, a, b, measure) not in self._pairs:
+            values = self.stored.arrays[measure]
+            parts = [compare(values[a, slab], values[b, slab]) for slab in self.stored.slabs()]
+            self._pairs[compare, a, b, measure] = Estimate(
+                *map(np.concatenate, zip(*parts, strict=True))
+            )
+        return self._pairs[compare, a, b, measure]
 
     def _reduce(self, name: str, over_realizations: Callable[[Array], Array]) -> Array:
         array, slabs = self.stored.arrays[name], list(self.stored.slabs())

@@ -1,8 +1,11 @@
 """All that a results file says about its run, apart from the numbers."""
 
+from functools import cached_property
 from typing import Any
 
 from pydantic import BaseModel
+
+from hpbench.scenario.points import points_with_rows
 
 
 class PluginRecord(BaseModel):
@@ -22,11 +25,28 @@ class SchemeRecord(BaseModel):
     precoder: str
     """For a bound, its name."""
     combiner: str
+    digital: str = ""
+    """Its digital stage, if it names one."""
+    band_stage: str = ""
+    """The stage that completes it where it is run as a narrowband design on a wide band."""
+    architecture: str = ""
+    user_architecture: str = ""
+    swept: dict[str, list[Any]] = {}
+    """The options that it sweeps, as "precoder.max_iterations", with its own values of each."""
     plugins: list[PluginRecord]
 
     @property
     def is_bound(self) -> bool:
         return self.plugins[0].kind == "bound"
+
+
+class MetricRecord(BaseModel):
+    column: str
+    label: str
+    less_is_better: bool
+    log_scale: bool
+    explanation: str
+    plugin: PluginRecord
 
 
 class SetRecord(BaseModel):
@@ -52,7 +72,17 @@ class Manifest(BaseModel):
     schemes: list[SchemeRecord]
     yardstick: int | None
     """The place of the scheme that shares are of."""
-    points: list[dict[str, int | float | str]]
+    points: list[dict[str, Any]]
+    metrics: list[MetricRecord] = []
     channels: list[SetRecord]
     notices: list[str]
     versions: dict[str, str]
+
+    @cached_property
+    def rows(self) -> list[tuple[int, int]]:
+        """The scheme and the point of each row of summary.csv."""
+        return [
+            (place, point)
+            for place, scheme in enumerate(self.schemes)
+            for point in points_with_rows(self.points, scheme.swept)
+        ]

@@ -1,5 +1,6 @@
 """The results as rows: summary.csv, differences.csv and problems.csv."""
 
+import bisect
 import csv
 import itertools
 import math
@@ -11,78 +12,132 @@ import numpy as np
 
 from hpbench.results.analysis import Analysis
 from hpbench.results.remarks import headline, rows_with_text
-from hpbench.results.statistics import is_clear
-from hpbench.scenario.values import KEYS
-from hpbench.scheduling.cells import Outcome
+from hpbench.results.statistics import Estimate
+from hpbench.scenario.document import ROLES
+from hpbench.scenario.keys import KEYS, SHAPE_KEYS
+from hpbench.scenario.points import is_scheme_option, points_with_rows, runs_at
+from hpbench.scheduling.cells import Outcome, cell_type
 
 Row: TypeAlias = dict[str, Any]
 
 _COSTS = ("precoder_iterations", "combiner_iterations", "multiplications", "seconds")
+# Programs may go by position, so later keys come after the first release's columns.
+_LEADING_KEYS = list(KEYS)[:7]
+_OTHER_COLUMNS = "scheme versus realizations failed declined kind share channel user_rate_p5 "
+_OTHER_COLUMNS += "difference verdict texts manifest"
+
+
+def is_taken(column: str) -> bool:
+    """Whether a metric of this name would collide with a column or a stored array."""
+    taken = [*KEYS, *SHAPE_KEYS.values(), *ROLES, *(cell_type(1, 2).names or ())]
+    endings = ("_ci95", "_outcome", "_message")
+    return column in taken or column in _OTHER_COLUMNS.split() or column.endswith(endings)
 
 
 def summary_rows(analysis: Analysis) -> Iterator[Row]:
     rate = analysis.sum_rate
-    for s, scheme in enumerate(analysis.manifest.schemes):
-        share = analysis.share(s)
-        for p, point in enumerate(analysis.points):
-            row = {
-                "scheme": scheme.label,
-                "precoder": scheme.precoder,
-                "combiner": scheme.combiner or None,
-                **{key: point[key] for key in KEYS},
-                "realizations": rate.realizations[s, p],
-                "failed": analysis.failed[s, p],
-                "sum_rate": rate.mean[s, p],
-                "sum_rate_ci95": rate.ci95[s, p],
-                **{name: analysis.means[name][s, p] for name in _COSTS},
-                "declined": analysis.counts[s, p, Outcome.DECLINED],
-                "kind": analysis.kinds[s] or None,
-                "share": share and share.mean[p],
-                "share_ci95": share and share.ci95[p],
-                "interference_loss": analysis.means["interference_loss"][s, p],
-                "user_rate_p5": analysis.low_user_rate[s, p],
-                "bs_array": point["bs_array"],
-                "user_array": point["user_array"],
-                "channel": analysis.manifest.channel,
-            }
-            yield {key: plain(value) for key, value in row.items()}
+    for s, p in analysis.manifest.rows:
+        scheme, point, share = (
+            analysis.manifest.schemes[s],
+            _point_of(analysis, p, s),
+            analysis.share(s),
+        )
+        narrowband, wiring = analysis.narrowband[s, p], analysis.wiring(s)
+        row = {
+            "scheme": scheme.label,
+            "precoder": scheme.precoder,
+            "combiner": scheme.combiner or None,
+            **{key: point[key] for key in _LEADING_KEYS},
+            "realizations": rate.realizations[s, p],
+            "failed": analysis.failed[s, p],
+            "sum_rate": rate.mean[s, p],
+            "sum_rate_ci95": rate.ci95[s, p],
+            **{name: analysis.means[name][s, p] for name in _COSTS},
+            "declined": analysis.counts[s, p, Outcome.DECLINED],
+            "kind": analysis.kinds[s] or None,
+            "share": share and share.mean[p],
+            "share_ci95": share and share.ci95[p],
+            "interference_loss": analysis.means["interference_loss"][s, p],
+            "user_rate_p5": analysis.low_user_rate[s, p],
+            **{key: point[key] for key in SHAPE_KEYS.values()},
+            "channel": analysis.manifest.channel,
+            **point,
+            "digital": scheme.digital or (scheme.band_stage if narrowband else None),
+            "architecture": wiring[0] or None,
+            "user_architecture": wiring[1] or None,
+            "narrowband": narrowband,
+        }
+        for column in analysis.metrics:
+            metric = analysis.estimate(column)
+            row[column], row[f"{column}_ci95"] = metric.mean[s, p], metric.ci95[s, p]
+            row[f"{column}_realizations"] = metric.realizations[s, p]
+        yield {key: plain(value) for key, value in row.items()}
 
 
 def summary_row_number(analysis: Analysis, scheme: int, point: int) -> int:
     """Counted from 1, below the header."""
-    return scheme * len(analysis.points) + point + 1
+    return bisect.bisect(analysis.manifest.rows, (scheme, point))
 
 
 def difference_rows(analysis: Analysis) -> Iterator[Row]:
-    for first, second in itertools.combinations(range(len(analysis.labels)), 2):
-        difference = analysis.difference(first, second)
-        clear = is_clear(difference)
-        for p, point in enumerate(analysis.points):
-            verdict = "no clear difference" if difference.realizations[p] else "not compared"
-            if clear[p]:
-                verdict = "ahead" if difference.mean[p] > 0 else "behind"
-            yield {
-                "scheme": analysis.labels[first],
-                "versus": analysis.labels[second],
-                **point,
-                "realizations": difference.realizations[p],
-                "difference": difference.mean[p],
-                "difference_ci95": difference.ci95[p],
-                "verdict": verdict,
-            }
+    schemes = analysis.manifest.schemes
+    for pair in itertools.combinations(range(len(schemes)), 2):
+        first, second = (schemes[s].swept for s in pair)
+        for p in points_with_rows(analysis.points, first | second):
+            if runs_at(analysis.points[p], first):
+                yield _difference_row(analysis, pair, p)
+
+
+def _difference_row(analysis: Analysis, pair: tuple[int, int], p: int) -> Row:
+    point = _point_of(analysis, p, *pair)
+    row = {
+        "scheme": analysis.labels[pair[0]],
+        "versus": analysis.labels[pair[1]],
+        **{key: point[key] for key in (*_LEADING_KEYS, *SHAPE_KEYS.values())},
+        "realizations": analysis.difference(*pair).realizations[p],
+        **_difference(analysis.difference(*pair), p, "", less_is_better=False),
+        **point,
+        "narrowband": analysis.narrowband[pair[0], p],
+        "versus_narrowband": analysis.narrowband[pair[1], p],
+    }
+    for column, metric in analysis.metrics.items():
+        gap = analysis.difference(*pair, column)
+        row |= _difference(gap, p, f"{column}_", metric.less_is_better)
+    return row
+
+
+def _difference(gap: Estimate, p: int, prefix: str, less_is_better: bool) -> Row:
+    verdict = "no clear difference" if gap.realizations[p] else "not compared"
+    if abs(gap.mean[p]) > gap.ci95[p]:
+        verdict = "ahead" if (gap.mean[p] < 0) == less_is_better else "behind"
+    row = {"difference": gap.mean[p], "difference_ci95": gap.ci95[p], "verdict": verdict}
+    return {prefix + name: value for name, value in row.items()}
 
 
 def problem_rows(analysis: Analysis) -> Iterator[Row]:
-    for scheme, point, outcomes, numbers in rows_with_text(analysis.stored, "message"):
-        for index in np.flatnonzero(numbers).tolist():
-            yield {
-                "scheme": analysis.labels[scheme],
-                **analysis.points[point],
-                "row": summary_row_number(analysis, scheme, point),
-                "realization": index,
-                "outcome": Outcome(outcomes[index]).word,
-                "message": headline(analysis.stored.texts[numbers[index]]),
-            }
+    for metric in ("", *analysis.metrics):
+        for s, p, outcomes, numbers in rows_with_text(analysis.stored, "message", metric):
+            point = _point_of(analysis, p, s)
+            for index in np.flatnonzero(numbers).tolist():
+                yield {
+                    "scheme": analysis.labels[s],
+                    **{key: point[key] for key in (*_LEADING_KEYS, *SHAPE_KEYS.values())},
+                    "row": summary_row_number(analysis, s, p),
+                    "realization": index,
+                    "outcome": Outcome(outcomes[index]).word,
+                    "message": headline(analysis.stored.texts[numbers[index]]),
+                    **point,
+                    "metric": metric or None,
+                }
+
+
+def _point_of(analysis: Analysis, point: int, *schemes: int) -> Row:
+    """With no value for an option that none of these schemes sweeps."""
+    swept = {key for s in schemes for key in analysis.manifest.schemes[s].swept}
+    return {
+        key: None if is_scheme_option(key) and key not in swept else value
+        for key, value in analysis.points[point].items()
+    }
 
 
 def plain(value: Any) -> Any:

@@ -10,15 +10,25 @@ import pydantic
 
 from hpbench import limits
 from hpbench.errors import InputError, canonical
+from hpbench.scenario.keys import KEYS
 from hpbench.scenario.tables import read_table, respelt, within
 from hpbench.scenario.text import read_toml
-from hpbench.scenario.values import KEYS, swept
+from hpbench.scenario.values import swept
 
 ScenarioSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 Sweep: TypeAlias = dict[str, list[Any]]
 Normalization: TypeAlias = Literal["none", "set", "user"]
 
 DEFAULT_REALIZATIONS = 1000
+# The keys of a [[scheme]] that name a plugin, with its kind. Each has its `_options` too.
+ROLES = {
+    "precoder": "precoder",
+    "combiner": "combiner",
+    "bound": "bound",
+    "digital": "digital stage",
+    "architecture": "architecture",
+    "user_architecture": "architecture",
+}
 
 _SystemTable = pydantic.create_model("_SystemTable", **dict.fromkeys(KEYS, (Any, None)))  # type: ignore[call-overload]
 
@@ -35,20 +45,33 @@ class SchemeTable(pydantic.BaseModel, extra="forbid"):
     precoder: str | None = None
     combiner: str | None = None
     bound: str | None = None
+    digital: str | None = None
+    architecture: str | None = None
+    user_architecture: str | None = None
     label: str | None = None
     precoder_options: dict[str, Any] = {}
     combiner_options: dict[str, Any] = {}
     bound_options: dict[str, Any] = {}
+    digital_options: dict[str, Any] = {}
+    architecture_options: dict[str, Any] = {}
+    user_architecture_options: dict[str, Any] = {}
 
 
 class _Top(pydantic.BaseModel, extra="forbid"):
     title: str = ""
     seed: int = pydantic.Field(1, ge=0, lt=2**63)
     realizations: int = pydantic.Field(DEFAULT_REALIZATIONS, ge=1, le=limits.REALIZATIONS)
+    metrics: list[str] = []
+    metric: dict[str, Any] = {}
     system: Any = {}
     channel: Any = {}
     case: Any = []
     scheme: Any = []
+
+    @pydantic.field_validator("metrics", mode="before")
+    @classmethod
+    def _one_may_stand_alone(cls, names: object) -> object:
+        return [names] if isinstance(names, str) else names
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +88,8 @@ class Scenario:
     cases: list[Sweep]
     channel: ChannelTable
     schemes: list[SchemeTable]
+    metrics: list[str]
+    metric_options: dict[str, Any]
 
     @property
     def channel_file(self) -> Path | None:
@@ -108,14 +133,19 @@ def scenario_of(document: Mapping[str, Any], name: str, where: str, folder: Path
         cases=cases,
         channel=channel,
         schemes=schemes,
+        metrics=top.metrics,
+        metric_options=top.metric,
     )
 
 
 def _sweep(table: object) -> Sweep:
     for key in table if isinstance(table, Mapping) else ():
-        if canonical(str(key)) in ("seed", "realizations"):
+        if canonical(str(key)) in ("seed", "realizations", "metrics"):
             raise InputError(f"'{key}' belongs at the top of the file, above the first [table].")
-    return {key: swept(key, value) for key, value in respelt(_SystemTable, table).items()}
+    return {
+        key: swept(key, value, KEYS[key].read)
+        for key, value in respelt(_SystemTable, table).items()
+    }
 
 
 def _channel(table: object) -> ChannelTable:

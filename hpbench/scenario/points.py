@@ -1,27 +1,29 @@
-"""The points of a sweep: every system and SNR that a scenario asks for."""
+"""The points of a sweep: every system, SNR and option that a scenario asks for."""
 
 import itertools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import fields
 from typing import Any, NamedTuple, TypeAlias
 
 from hpbench import limits
 from hpbench.errors import InputError
 from hpbench.interfaces.system import ArrayShape, System, parse_shape, shape_text, squarest
 from hpbench.scenario.document import Scenario, Sweep
+from hpbench.scenario.keys import KEYS, SHAPE_KEYS, Point, with_defaults
 from hpbench.scenario.tables import within
-from hpbench.scenario.values import IDEAL, KEYS
 
-_EXAMPLES = dict(zip(KEYS, (256, 16, 4, 4, 4, 3, 10), strict=True))
+ModelOptions: TypeAlias = tuple[tuple[str, Any], ...]
 
 
 class Geometry(NamedTuple):
-    """What channels depend on."""
+    """What a channel set depends on."""
 
     users: int
     user_array: ArrayShape
     bs_array: ArrayShape
+    options: ModelOptions = ()
+    """The channel model's swept ones."""
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -34,71 +36,89 @@ class Antennas(NamedTuple):
     """None where the scenario gives only the count."""
 
 
-# From the users and the two arrays that a scenario asks for, to those of the channels.
-GeometryFinder: TypeAlias = Callable[[int, Antennas, Antennas], Geometry]
+# From the users, the two arrays and the options that a scenario asks for, to those of the channels.
+GeometryFinder: TypeAlias = Callable[[int, Antennas, Antennas, ModelOptions], Geometry]
 
 
-@dataclass(frozen=True)
-class Point:
-    system: System
-    snr_db: float
-
-    @property
-    def geometry(self) -> Geometry:
-        return Geometry(self.system.users, self.system.user_array, self.system.bs_array)
-
-    def values(self) -> dict[str, Any]:
-        """Its columns of summary.csv."""
-        system = self.system
-        return {
-            **{key: getattr(system, key) for key in KEYS[:5]},
-            "phase_bits": system.phase_bits or IDEAL,
-            "snr_db": int(self.snr_db) if self.snr_db.is_integer() else self.snr_db,
-            "bs_array": shape_text(system.bs_array),
-            "user_array": shape_text(system.user_array),
-        }
+def squarest_geometry(users: int, user: Antennas, bs: Antennas, options: ModelOptions) -> Geometry:
+    shapes = (end.shape or squarest(end.count) for end in (user, bs))
+    return Geometry(users, next(shapes), next(shapes), options)
 
 
-def squarest_geometry(users: int, user: Antennas, bs: Antennas) -> Geometry:
-    return Geometry(users, user.shape or squarest(user.count), bs.shape or squarest(bs.count))
+def options_at(point: Point, role: str) -> dict[str, Any]:
+    """The values of the options that are swept for this role, by their own names."""
+    prefix = f"{role}."
+    return {key.removeprefix(prefix): v for key, v in point.items() if key.startswith(prefix)}
 
 
-def points_of(scenario: Scenario, defaults: Sweep, find: GeometryFinder) -> list[Point]:
-    """Each case laid over [system], with its sweeps multiplied out."""
-    sweeps = [
-        {"phase_bits": [IDEAL]} | defaults | scenario.system | case
-        for case in scenario.cases or [{}]
+def is_scheme_option(key: str) -> bool:
+    return "." in key and not key.startswith("channel.")
+
+
+def runs_at(point: Point, swept: Sweep) -> bool:
+    """False where the point has a value that only another scheme sweeps."""
+    return all(point[key] in values for key, values in swept.items())
+
+
+def points_with_rows(points: Sequence[Point], swept: Sweep) -> list[int]:
+    """Where a scheme that sweeps these options runs, less the points that only repeat another."""
+    lacking = [key for key in points[0] if is_scheme_option(key) and key not in swept]
+    return [
+        place
+        for place, point in enumerate(points)
+        if runs_at(point, swept) and all(point[key] == points[0][key] for key in lacking)
     ]
-    points: list[Point] = []
+
+
+def geometry_of(point: Point) -> Geometry:
+    system, options = system_of(point), tuple(options_at(point, "channel").items())
+    return Geometry(system.users, system.user_array, system.bs_array, options)
+
+
+def system_of(point: Point) -> System:
+    values: dict[str, Any] = {name: parse_shape(point[name]) for name in SHAPE_KEYS.values()}
+    for name in {field.name for field in fields(System)} & KEYS.keys():
+        if point[name] != KEYS[name].default_at(point):
+            values[name] = None if isinstance(point[name], str) else point[name]
+    return System(**values)
+
+
+def points_of(
+    scenario: Scenario, defaults: Sweep, options: Sweep, find: GeometryFinder
+) -> list[dict[str, Any]]:
+    """Each case laid over [system], with its sweeps and those of the `options` multiplied out."""
+    sweeps = [defaults | scenario.system | case | options for case in scenario.cases or [{}]]
+    points: dict[tuple[Any, ...], dict[str, Any]] = {}
     with within(scenario.where):
         total = sum(math.prod(map(len, sweep.values())) for sweep in sweeps)
         limits.require_at_most("the number of points", total, limits.POINTS, "Sweep fewer values.")
         for number, sweep in enumerate(sweeps, 1):
             with within(f"[[case]] {number}" if scenario.cases else "[system]"):
-                points += _multiply_out(sweep, find)
-    return list(dict.fromkeys(points))
+                points |= {tuple(point.values()): point for point in _multiply_out(sweep, find)}
+    return list(points.values())
 
 
-def _multiply_out(sweep: Sweep, find: GeometryFinder) -> list[Point]:
-    for key in KEYS:
-        if key not in sweep:
-            raise InputError(f"the key '{key}' is missing. Add it, as in {key} = {_EXAMPLES[key]}.")
+def _multiply_out(sweep: Sweep, find: GeometryFinder) -> list[dict[str, Any]]:
+    for name, key in KEYS.items():
+        if key.example and name not in sweep:
+            raise InputError(f"the key '{name}' is missing. Add it, as in {name} = {key.example}.")
+    options = [name for name in sweep if name not in KEYS]
+    # The SNR runs fastest, and then the resolution.
+    names = sorted(
+        [name for name in (*KEYS, *options) if name in sweep],
+        key=lambda name: (name == "snr_db", name == "phase_bits"),
+    )
     points = []
-    for bs, user, users, chains, streams in itertools.product(*(sweep[key] for key in KEYS[:5])):
-        bs, user = _antennas(bs), _antennas(user)
-        limits.require_sizes("one realization", 1, users, user.count, bs.count, "Ask for less.")
-        geometry = find(users, user, bs)
-        _require_possible(bs.count, user.count, users, chains, streams)
-        for bits in sweep["phase_bits"]:
-            system = System(
-                bs_antennas=bs.count,
-                user_antennas=user.count,
-                rf_chains=chains,
-                streams=streams,
-                phase_bits=None if bits == IDEAL else bits,
-                **geometry._asdict(),
-            )
-            points += [Point(system, snr_db) for snr_db in sweep["snr_db"]]
+    for combination in itertools.product(*(sweep[name] for name in names)):
+        point = with_defaults(dict(zip(names, combination, strict=True)))
+        bs, user = _antennas(point["bs_antennas"]), _antennas(point["user_antennas"])
+        point |= {"bs_antennas": bs.count, "user_antennas": user.count}
+        sizes = (1, point["users"], user.count, bs.count)
+        limits.require_sizes("one realization", *sizes, "Ask for less.", point["subcarriers"])
+        found = find(point["users"], user, bs, tuple(options_at(point, "channel").items()))
+        _require_possible(point)
+        shapes = {name: shape_text(getattr(found, name)) for name in SHAPE_KEYS.values()}
+        points.append({name: point[name] for name in (*KEYS, *options)} | shapes)
     return points
 
 
@@ -107,7 +127,12 @@ def _antennas(value: int | str) -> Antennas:
     return Antennas(math.prod(shape) if shape else int(value), shape)
 
 
-def _require_possible(bs: int, user: int, users: int, chains: int, streams: int) -> None:
+def _require_possible(point: Point) -> None:
+    users, chains, streams = point["users"], point["rf_chains"], point["streams"]
+    bs, user, all_chains = point["bs_antennas"], point["user_antennas"], point["bs_rf_chains"]
+    total, product = "bs_rf_chains", ""
+    if all_chains == users * chains:
+        total, product = "users × rf_chains", f"{users} × {chains} = "
     for holds, broken, reason in (
         (
             streams <= chains,
@@ -120,8 +145,13 @@ def _require_possible(bs: int, user: int, users: int, chains: int, streams: int)
             "a user cannot have more RF chains than antennas",
         ),
         (
-            users * chains <= bs,
-            f"users × rf_chains > bs_antennas ({users} × {chains} = {users * chains} > {bs})",
+            users * streams <= all_chains,
+            f"users × streams > bs_rf_chains ({users} × {streams} > {all_chains})",
+            "each stream needs an RF chain at the base station",
+        ),
+        (
+            all_chains <= bs,
+            f"{total} > bs_antennas ({product}{all_chains} > {bs})",
             "the base station cannot have more RF chains than antennas",
         ),
     ):
@@ -130,4 +160,4 @@ def _require_possible(bs: int, user: int, users: int, chains: int, streams: int)
                 f"{broken}, but {reason}. Change one of them. Values that must change together "
                 "go in [[case]] tables."
             )
-    limits.require_at_most("users × rf_chains", users * chains, limits.BS_CHAINS, "Ask for fewer.")
+    limits.require_at_most(total, all_chains, limits.BS_CHAINS, "Ask for fewer.")

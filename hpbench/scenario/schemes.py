@@ -1,90 +1,73 @@
-"""The plugins that a scenario names, with their options: its schemes and its channel model."""
+"""The plugins that a scenario names: its schemes, its metrics and its channel model."""
 
-import hashlib
-import json
+import re
 import unicodedata
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
-
-import cloudpickle
 
 from hpbench.errors import InputError, canonical, notify, suggest
 from hpbench.interfaces.plugins import OWN_COMBINER
+from hpbench.interfaces.problem import FULLY_CONNECTED
 from hpbench.registry.catalog import Entry, Registry
-from hpbench.registry.code import Code, data_files
-from hpbench.scenario.document import ChannelTable, Scenario, SchemeTable
-from hpbench.scenario.tables import read_table, respelt, within
+from hpbench.scenario.choices import Choice, choose, choose_with_sweeps
+from hpbench.scenario.document import ROLES, ChannelTable, Scenario, SchemeTable, Sweep
+from hpbench.scenario.keys import Point
+from hpbench.scenario.points import options_at, runs_at
+from hpbench.scenario.tables import within
 
 _LABEL_LENGTH = 200
-
-
-@dataclass(frozen=True)
-class Choice:
-    """A plugin with its options."""
-
-    entry: Entry
-    given: dict[str, Any]
-    options: dict[str, Any]
-    """All of them, as JSON values."""
-
-    @property
-    def title(self) -> str:
-        settings = ", ".join(
-            f"{key} = {value if isinstance(value, str) else json.dumps(value)}"
-            for key, value in self.options.items()
-            if key in self.given
-        )
-        return f"{self.entry.name} ({settings})" if settings else self.entry.name
-
-    def identity(self) -> list[object]:
-        """All that its results can depend on."""
-        entry = self.entry
-        named = Code(files=data_files(self.options.values(), Path())).digest()
-        return [entry.kind, entry.name, entry.digest, entry.code.libraries, self.options, named]
+# The role of the digital stage that completes a narrowband scheme which names none.
+BAND_STAGE = "band_stage"
+WIRING_ROLES = ("architecture", "user_architecture")
 
 
 @dataclass(frozen=True)
 class Scheme:
     label: str
-    lead: Choice
-    """A precoder or a bound."""
-    combiner: Choice | None = None
-    """None for a bound, and for a precoder that brings its own."""
+    choices: dict[str, Choice]
+    """By role. A precoder that brings its own combiner has none here."""
 
     @property
     def is_bound(self) -> bool:
-        return self.lead.entry.kind == "bound"
+        return "bound" in self.choices
 
     @property
-    def choices(self) -> list[Choice]:
-        return [self.lead, self.combiner] if self.combiner else [self.lead]
+    def lead(self) -> Choice:
+        """Its precoder or bound."""
+        return self.choices["bound" if self.is_bound else "precoder"]
+
+    @property
+    def swept(self) -> Sweep:
+        keys = (choice.swept_keys(role) for role, choice in self.choices.items())
+        return {key: values for sweep in keys for key, values in sweep.items()}
+
+    def name_of(self, role: str) -> str:
+        """The plugin in this role; empty if there is none."""
+        if role == "combiner" and not self.is_bound and role not in self.choices:
+            return OWN_COMBINER
+        return self.choices[role].entry.name if role in self.choices else ""
+
+    def at(self, point: Point) -> dict[str, Choice] | None:
+        """What runs at a point; None if that has a value which only another scheme sweeps."""
+        if not runs_at(point, self.swept):
+            return None
+        return {
+            role: choice.at(options_at(point, role))
+            for role, choice in self.choices.items()
+            if role != BAND_STAGE or point["subcarriers"] > 1
+        }
 
     def table(self) -> dict[str, Any]:
         """The [[scheme]] that gives exactly this one."""
         table: dict[str, Any] = {"label": self.label}
-        for choice in self.choices:
-            table[choice.entry.kind] = choice.entry.name
-            if options := {k: v for k, v in choice.options.items() if v is not None}:
-                table[f"{choice.entry.kind}_options"] = options
-        return (
-            table if self.is_bound else {**table, "combiner": table.get("combiner", OWN_COMBINER)}
-        )
-
-
-def choose(entry: Entry, options: object) -> Choice:
-    model = entry.plugin.Options
-    given = respelt(model, options)
-    return Choice(entry, given, read_table(model, given).model_dump(mode="json", fallback=_digest))
-
-
-def _digest(value: object) -> str:
-    """Stands for an option that JSON cannot hold. An array's repr would leave out its middle."""
-    try:
-        content = cloudpickle.dumps(value)
-    except Exception as error:
-        raise InputError(f"an option cannot be sent to a worker ({error}).") from None
-    return f"<{type(value).__name__} {hashlib.sha256(content).hexdigest()[:16]}>"
+        for role in ROLES:
+            name = self.name_of(role)
+            unsaid = role in WIRING_ROLES and name and _wirings(self.choices, role)[1][0]
+            if name and not name == unsaid == FULLY_CONNECTED:
+                table[role] = name
+            if role in self.choices and (options := self.choices[role].table()):
+                table[f"{role}_options"] = options
+        return table
 
 
 def channel_model(scenario: Scenario, registry: Registry) -> Choice:
@@ -96,7 +79,31 @@ def channel_model(scenario: Scenario, registry: Registry) -> Choice:
         for key in table.model_extra or {}:
             if canonical(key) not in map(canonical, known):
                 raise InputError(f"unknown key '{key}' for {entry.name}. {suggest(key, known)}")
-        return choose(entry, table.model_extra)
+        return choose_with_sweeps(entry, table.model_extra)
+
+
+def metrics_of(scenario: Scenario, registry: Registry) -> dict[str, Choice]:
+    """By the names of their columns."""
+    with within(f"{scenario.where}: metrics"):
+        wanted = [name for name in scenario.metrics if canonical(name) != "sum-rate"]
+        entries = [registry.find("metric", name) for name in wanted]
+    options = {}
+    for name, table in scenario.metric_options.items():
+        with within(f"{scenario.where}: [metric.{name}]"):
+            if (entry := registry.find("metric", name)) not in entries:
+                raise InputError(
+                    f'it is not among the metrics. Put metrics = ["{entry.name}"] at the top.'
+                )
+            options[entry.name] = table
+    metrics = {}
+    for entry in entries:
+        with within(f"{scenario.where}: [metric.{entry.name}]"):
+            metrics[column_of(entry.name)] = choose(entry, options.get(entry.name, {}))
+    return metrics
+
+
+def column_of(metric: str) -> str:
+    return re.sub(r"\W", "_", metric)
 
 
 def schemes_of(scenario: Scenario, registry: Registry) -> list[Scheme]:
@@ -126,10 +133,11 @@ def scheme_of(table: SchemeTable, registry: Registry) -> Scheme:
 
 
 def _bound(table: SchemeTable, registry: Registry) -> Scheme:
-    if others := sorted(table.model_fields_set - {"bound", "bound_options", "label"}):
-        raise InputError(f"a bound has no '{others[0]}'. Give it a [[scheme]] of its own.")
-    bound = _choice(registry, "bound", table.bound, table.bound_options)
-    return Scheme(bound.title, bound)
+    for role in (role for role in ROLES if role != "bound"):
+        if others := sorted(table.model_fields_set & {role, f"{role}_options"}):
+            raise InputError(f"a bound has no '{others[0]}'. Give it a [[scheme]] of its own.")
+    bound = _choice(table, registry, "bound", table.bound)
+    return Scheme(bound.title, {"bound": bound})
 
 
 def _design(table: SchemeTable, registry: Registry) -> Scheme:
@@ -137,29 +145,79 @@ def _design(table: SchemeTable, registry: Registry) -> Scheme:
         raise InputError("the key 'precoder' is missing. Add it, or 'bound' for a bound.")
     if table.bound_options:
         raise InputError("it has bound_options but no bound. Did you mean 'precoder_options'?")
-    precoder = _choice(registry, "precoder", table.precoder, table.precoder_options)
+    if table.digital_options and table.digital is None:
+        raise InputError("it has digital_options but no digital stage. Add the key 'digital'.")
+    precoder = _choice(table, registry, "precoder", table.precoder)
+    choices, label = {"precoder": precoder}, precoder.title
     usual = getattr(precoder.entry.plugin, "combiner", None)
+    if combiner := _combiner(table, registry, precoder.entry.name, usual):
+        choices["combiner"] = combiner
+        if not usual or canonical(usual) != canonical(combiner.title):
+            label += f" + {combiner.title}"
+    wideband = all(getattr(choice.entry.plugin, "wideband", False) for choice in choices.values())
+    if table.digital is not None:
+        choices["digital"] = _choice(table, registry, "digital", table.digital)
+        label += f", {choices['digital'].title} stage"
+    elif not wideband and (stage := registry.default("digital stage")):
+        choices[BAND_STAGE] = choose(stage, {})
+    for role, whose in zip(WIRING_ROLES, ("", " users"), strict=True):
+        choices[role] = _wiring(table, registry, choices, role)
+        if canonical(choices[role].title) != canonical(_wirings(choices, role)[1][0]):
+            label += f", {choices[role].title}{whose}"
+    return Scheme(label, choices)
+
+
+def _combiner(
+    table: SchemeTable, registry: Registry, precoder: str, usual: str | None
+) -> Choice | None:
     name = usual if table.combiner is None else table.combiner
-    if name is not None and canonical(name) in (OWN_COMBINER, f"its-{OWN_COMBINER}"):
-        if usual != OWN_COMBINER:
-            raise InputError(f"{precoder.entry.name} has no combiner of its own. Name another.")
-        if table.combiner_options:
-            raise InputError(
-                f"{precoder.entry.name} brings its own combiner, so combiner_options would do "
-                "nothing. Use precoder_options."
-            )
-        return Scheme(precoder.title, precoder)
-    combiner = _choice(registry, "combiner", name, table.combiner_options)
-    goes_without_saying = usual and canonical(usual) == canonical(combiner.title)
-    label = precoder.title if goes_without_saying else f"{precoder.title} + {combiner.title}"
-    return Scheme(label, precoder, combiner)
+    if name is None or canonical(name) not in (OWN_COMBINER, f"its-{OWN_COMBINER}"):
+        return _choice(table, registry, "combiner", name)
+    if usual != OWN_COMBINER:
+        raise InputError(f"{precoder} has no combiner of its own. Name another.")
+    if table.combiner_options:
+        raise InputError(
+            f"{precoder} brings its own combiner, so combiner_options would do nothing. "
+            "Use precoder_options."
+        )
+    return None
 
 
-def _choice(registry: Registry, kind: str, name: str | None, options: object) -> Choice:
-    with within(kind):
-        entry = _named_or_default(registry, kind, name)
-    with within(f"{kind}_options of {entry.name}"):
-        return choose(entry, options)
+def _wiring(
+    table: SchemeTable, registry: Registry, choices: dict[str, Choice], role: str
+) -> Choice:
+    designer, listed = _wirings(choices, role)
+    wiring = _choice(table, registry, role, getattr(table, role) or listed[0])
+    name = canonical(wiring.entry.name)
+    if name not in map(canonical, listed):
+        kind = "precoder" if role == "architecture" else "combiner"
+        able = [e.name for e in registry.of_kind(kind) if name in map(canonical, wirings_of(e))]
+        raise InputError(
+            f"{role}: the {designer.kind} {designer.name} designs for {', '.join(listed)}, and not "
+            f"for {wiring.entry.name}. "
+            + (f"These {kind}s do: {', '.join(able)}." if able else f"No {kind} lists it.")
+        )
+    return wiring
+
+
+def _wirings(choices: dict[str, Choice], role: str) -> tuple[Entry, tuple[str, ...]]:
+    """The plugin that designs this end, and the architectures that it lists."""
+    if role == "user_architecture" and "combiner" in choices:
+        return choices["combiner"].entry, wirings_of(choices["combiner"].entry)
+    entry = choices["precoder"].entry
+    return entry, wirings_of(entry, of_own_combiner=role == "user_architecture")
+
+
+def wirings_of(entry: Entry, of_own_combiner: bool = False) -> tuple[str, ...]:
+    for_users = getattr(entry.plugin, "user_architectures", ()) if of_own_combiner else ()
+    return tuple(for_users or getattr(entry.plugin, "architectures", ()) or [FULLY_CONNECTED])
+
+
+def _choice(table: SchemeTable, registry: Registry, role: str, name: str | None) -> Choice:
+    with within(role):
+        entry = _named_or_default(registry, ROLES[role], name)
+    with within(f"{role}_options of {entry.name}"):
+        return choose_with_sweeps(entry, getattr(table, f"{role}_options"))
 
 
 def _named_or_default(registry: Registry, kind: str, name: str | None) -> Entry:
@@ -170,9 +228,12 @@ def _named_or_default(registry: Registry, kind: str, name: str | None) -> Entry:
 
 
 def _every_scheme(registry: Registry) -> list[Scheme]:
+    """Built-ins for partial wiring are left out: beside the rest they only crowd the figure."""
     schemes: list[Scheme] = []
 
     def add(entry: Entry, **table: Any) -> None:
+        if entry.origin.built_in and wirings_of(entry)[0] != FULLY_CONNECTED:
+            return
         try:
             schemes.append(scheme_of(SchemeTable(**table), registry))
         except InputError as error:
@@ -182,10 +243,10 @@ def _every_scheme(registry: Registry) -> list[Scheme]:
 
     for entry in registry.of_kind("precoder"):
         add(entry, precoder=entry.name)
-    used = [scheme.combiner.entry for scheme in schemes if scheme.combiner]
+    used = [scheme.name_of("combiner") for scheme in schemes]
     lead = registry.default("precoder")
     for entry in registry.of_kind("combiner"):
-        if entry not in used:
+        if entry.name not in used:
             add(entry, precoder=lead and lead.name, combiner=entry.name)
     for entry in registry.of_kind("bound"):
         add(entry, bound=entry.name)

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from hpbench.files import atomic
-from hpbench.scheduling.cells import Cells, Outcome
+from hpbench.scheduling.cells import Cells, CellType
 from hpbench.scheduling.jobs import Setting
 from hpbench.toolbox import Array
 
@@ -23,8 +23,8 @@ WINDOW = 50
 class CacheFolder:
     """The records of one key."""
 
-    def __init__(self, folder: Path, users: int) -> None:
-        self.folder, self.users = folder, users
+    def __init__(self, folder: Path, kind: CellType) -> None:
+        self.folder, self.cell_type = folder, kind
         self._records: dict[int, list[int]] = defaultdict(list)
         self._serial = 0
         for path in folder.glob("[0-9]*-[0-9]*.npz"):
@@ -48,7 +48,7 @@ class CacheFolder:
 
     def get(self, settings: list[Setting], start: int, stop: int, digests: Array) -> Cells:
         """The latest of what is known of realisations `start` to `stop`."""
-        cells = Cells.pending(len(settings), stop - start, self.users)
+        cells = Cells.pending(len(settings), stop - start, self.cell_type)
         rows = {setting: row for row, setting in enumerate(settings)}
         for window in range(start // WINDOW, (stop - 1) // WINDOW + 1):
             for serial in sorted(self._records.get(window, ())):
@@ -69,8 +69,3 @@ class CacheFolder:
 
     def _path(self, window: int, serial: int) -> Path:
         return self.folder / f"{window}-{serial}.npz"
-
-
-def unsettled(cells: Cells) -> Array:
-    """The cells to compute: those never tried, and those that went wrong."""
-    return ~np.isin(cells.values["outcome"], (Outcome.DONE, Outcome.DECLINED))

@@ -1,22 +1,41 @@
 """The unit of work: one scheme on a few realisations, at each of several settings."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+import pickle
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
+import cloudpickle
 import numpy as np
 
 from hpbench.channels.block import Block
+from hpbench.errors import InputError, RunError, describe
 from hpbench.interfaces.system import System
+from hpbench.registry.code import made_on_the_spot
+from hpbench.registry.loading import load_file, module_name
+from hpbench.scenario.choices import Choice
+from hpbench.scenario.keys import Point
+from hpbench.scenario.values import IDEAL
+from hpbench.scheduling.cells import Cells, CellType, Outcome, cell_type
 from hpbench.toolbox import Array
+
+# In front of a metric's column, this makes its role.
+METRIC = "metric."
+GIVEN_UP = "not tried, because this scheme kept hanging or crashing its worker."
 
 
 class Setting(NamedTuple):
-    """What may change while the sizes stay the same, and so lets designs share work."""
+    """What may change while channels and sizes stay the same, and so lets designs share work."""
 
     phase_bits: int | None
     snr_db: float
+
+    @classmethod
+    def at(cls, point: Point) -> "Setting":
+        bits = point["phase_bits"]
+        return cls(phase_bits=None if bits == IDEAL else bits, snr_db=float(point["snr_db"]))
 
 
 @dataclass(frozen=True)
@@ -33,17 +52,69 @@ class PluginSpec:
     digest: str | None
     """Of its code; None for a class that travels whole."""
 
+    @property
+    def title(self) -> str:
+        return f"{self.kind} {self.name}"
 
-@dataclass(frozen=True)
+
+def spec_of(choice: Choice) -> PluginSpec:
+    entry = choice.entry
+    try:
+        pickled = cloudpickle.dumps(entry.plugin)
+    except Exception as error:
+        raise InputError(
+            f"The {entry.kind} {entry.name} cannot be sent to a worker ({describe(error)}). "
+            "Open files, locks and the like inside its methods, or move it to a file of its own."
+        ) from None
+    file = entry.origin.file
+    return PluginSpec(
+        kind=entry.kind,
+        name=entry.name,
+        pickled_class=pickled,
+        options=choice.given,
+        module=module_name(file) if file else entry.plugin.__module__,
+        file=file,
+        digest=None if made_on_the_spot(entry.plugin) else entry.digest,
+    )
+
+
+def load_class(spec: PluginSpec) -> Any:
+    if spec.file and spec.module not in sys.modules:
+        sys.dont_write_bytecode = True  # for the helpers that it imports later, too
+        try:
+            load_file(spec.file, spec.module)
+        except BaseException:
+            sys.modules.pop(spec.module, None)
+            raise
+    return pickle.loads(spec.pickled_class)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Job:
-    lead: PluginSpec
-    combiner: PluginSpec | None
+    DESIGNING_ROLES: ClassVar = ("precoder", "combiner", "bound", "digital")
+
+    plugins: Mapping[str, PluginSpec]
+    """By role: a scheme's, and then the metrics."""
     system: System
     settings: list[Setting]
     seed: int
     block: Block
     indices: Array
     timeout: float | None = None
+    lost_metrics: Mapping[str, tuple[Outcome, str]] = field(default_factory=dict)
+    """Those that have hung or crashed in this job, and are not called again."""
+
+    @property
+    def metrics(self) -> list[str]:
+        """Their columns."""
+        return [role.removeprefix(METRIC) for role in self.plugins if role.startswith(METRIC)]
+
+    @property
+    def cell_type(self) -> CellType:
+        return cell_type(self.system.users, self.system.subcarriers, self.metrics)
+
+    def pending_cells(self) -> Cells:
+        return Cells.pending(len(self.settings), len(self.indices), self.cell_type)
 
     def part(self, settings: Array, members: Array) -> "Job":
         return replace(
@@ -52,6 +123,16 @@ class Job:
             block=self.block.select(members),
             indices=self.indices[members],
         )
+
+
+@dataclass(frozen=True)
+class Finished:
+    cells: Cells
+    given_up: bool = False
+
+
+class DifferentPlugin(RunError):
+    """A worker cannot load the very code that the run was started with."""
 
 
 def rectangles(wanted: Array, size: int) -> Iterator[tuple[Array, Array]]:

@@ -12,9 +12,8 @@ from typing import Any
 from hpbench.errors import InputError, RunError, describe, notify
 from hpbench.registry.catalog import Entry
 from hpbench.registry.code import core_digest
-from hpbench.scheduling.jobs import Job
+from hpbench.scheduling.jobs import Finished, Job
 from hpbench.workers.dask_worker import Shipment
-from hpbench.workers.supervision import Finished
 
 _CONNECT_SECONDS = 10
 _RESUBMISSIONS = 3
@@ -133,8 +132,8 @@ def _task(core: str, payload: bytes) -> tuple[str, Any]:
     address = get_worker().address
     try:
         from hpbench.registry.code import core_digest
+        from hpbench.scheduling.jobs import DifferentPlugin
         from hpbench.workers.dask_worker import serve
-        from hpbench.workers.supervision import DifferentPlugin
     except ImportError as error:
         return address, f"hpbench is missing ({error})"
     if core_digest() != core:

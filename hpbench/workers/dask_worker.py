@@ -47,9 +47,9 @@ def serve(payload: bytes) -> bytes:
         state = _runs[run]
         state.busy += 1
         worker = state.workers.setdefault(threading.get_ident(), Worker())
-        lead, combiner = (_unpacked(s, shipment, state.folder) for s in (job.lead, job.combiner))
+        plugins = {r: _unpacked(s, shipment, state.folder) for r, s in job.plugins.items()}
     try:
-        return pickle.dumps(supervise(replace(job, lead=lead, combiner=combiner), worker))
+        return pickle.dumps(supervise(replace(job, plugins=plugins), worker))
     finally:
         with _lock:
             state.busy -= 1

@@ -4,13 +4,11 @@ import weakref
 from functools import partial
 
 from hpbench.channels.generate import Recipe
-from hpbench.evaluation.calls import load_class
 from hpbench.interfaces.paths import Paths
 from hpbench.registry.catalog import Entry, Origin
+from hpbench.scenario.choices import choose
 from hpbench.scenario.points import Geometry
-from hpbench.scenario.schemes import choose
-from hpbench.scheduling.jobs import PluginSpec
-from hpbench.scheduling.schedule import spec_of
+from hpbench.scheduling.jobs import PluginSpec, load_class, spec_of
 from hpbench.toolbox import Array
 from hpbench.workers import worker as inside
 from hpbench.workers.processes import Worker, WorkerLost

@@ -3,91 +3,117 @@
 import re
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from hpbench.errors import RunError, describe
-from hpbench.evaluation.calls import Call, load_class
+from hpbench.errors import describe
+from hpbench.evaluation.calls import Call
 from hpbench.evaluation.evaluate import Scored, evaluate
 from hpbench.registry.code import code_of
-from hpbench.scheduling.cells import Cells, Outcome
-from hpbench.scheduling.jobs import Job, PluginSpec, rectangles
+from hpbench.scheduling.cells import Outcome
+from hpbench.scheduling.jobs import (
+    GIVEN_UP,
+    METRIC,
+    DifferentPlugin,
+    Finished,
+    Job,
+    PluginSpec,
+    load_class,
+    rectangles,
+)
 from hpbench.toolbox import Array
 from hpbench.workers import worker as inside
-from hpbench.workers.processes import Worker, WorkerLost
+from hpbench.workers.processes import Worker, WorkerLost, WorkerPool
 
 # A plugin that only ever hangs or crashes must not hold up the others for hours.
 _LOSSES_IN_A_ROW = 5
 _SECONDS_LOST = 20
-GIVEN_UP = "not tried, because this scheme kept hanging or crashing its worker."
+_BLAMELESS_LOSSES = 3
 
 _verified: set[str] = set()
 
 
 @dataclass(frozen=True)
-class Finished:
-    cells: Cells
-    given_up: bool = False
+class LocalBackend:
+    pool: WorkerPool
 
+    def capacity(self) -> int:
+        return self.pool.size + 1
 
-class DifferentPlugin(RunError):
-    """A worker cannot load the very code that the run was started with."""
+    def submit(self, job: Job) -> Future[Finished]:
+        return self.pool.submit(partial(supervise, job))
 
 
 def supervise(job: Job, worker: Worker) -> Finished:
-    cells = Cells.pending(len(job.settings), len(job.indices), job.system.users)
-    outcomes = cells.values["outcome"]
-    size, losses, last_success = len(job.indices), 0, time.monotonic()
-    while (pending := outcomes == Outcome.PENDING).any():
-        if losses >= _LOSSES_IN_A_ROW and time.monotonic() - last_success > _SECONDS_LOST:
-            cells.mark(pending, Outcome.FAILED, GIVEN_UP)
-            return Finished(cells, given_up=True)
-        attempt = _Attempt(cells, *next(rectangles(pending, size)))
+    """Send the worker what is pending, and again after each loss, until nothing is."""
+    progress = _Progress(job)
+    while (pending := progress.pending()).any():
+        if progress.hopeless():
+            progress.cells.mark(pending, Outcome.FAILED, GIVEN_UP)
+            return Finished(progress.cells, given_up=True)
         try:
-            worker.call(partial(_work, job.part(attempt.settings, attempt.members)), attempt.hear)
+            worker.call(partial(_work, progress.next_part()), progress.hear)
         except WorkerLost as loss:
-            if attempt.finished_any:
-                losses, last_success = 0, time.monotonic()
-            losses += 1
-            if attempt.call is None:
-                # No plugin was running, so none is to blame: the system or a person ended it.
-                if losses >= 3:
-                    raise
-            elif len(attempt.call.members) > 1:
-                size = 1
-            else:
-                attempt.blame(attempt.call, loss, job.timeout)
-        else:
-            losses, last_success = 0, time.monotonic()
-    return Finished(cells)
+            progress.after_loss(loss)
+    return Finished(progress.cells)
 
 
-@dataclass
-class _Attempt:
-    cells: Cells
-    settings: Array
-    members: Array
-    call: Call | None = None
-    finished_any: bool = False
+class _Progress:
+    """What is known of a job, and what its worker was last doing."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.cells = job, job.pending_cells()
+        self._batch_size = len(job.indices)
+        self._losses, self._last_success = 0, time.monotonic()
+        self._running: Call | None = None
+
+    def pending(self) -> Array:
+        return np.asarray(self.cells.values["outcome"] == Outcome.PENDING)
+
+    def hopeless(self) -> bool:
+        wasted = time.monotonic() - self._last_success
+        return self._losses >= _LOSSES_IN_A_ROW and wasted > _SECONDS_LOST
+
+    def next_part(self) -> Job:
+        """The worker's reports count settings and members within this part."""
+        self._settings, self._members = next(rectangles(self.pending(), self._batch_size))
+        self._running = None
+        return self.job.part(self._settings, self._members)
 
     def hear(self, report: Call | Scored | None) -> None:
         if isinstance(report, Scored):
-            where = self.settings[[report.setting]], self.members[report.members]
+            where = self._settings[[report.setting]], self._members[report.members]
             self.cells.insert(*where, report.cells)
-            self.finished_any = True
+            self._losses, self._last_success = 0, time.monotonic()
         else:
-            self.call = report
+            self._running = report
 
-    def blame(self, call: Call, loss: WorkerLost, timeout: float | None) -> None:
-        lost = np.zeros(self.cells.values.shape, dtype=bool)
-        lost[np.ix_(self.settings[call.settings], self.members[call.members])] = True
+    def after_loss(self, loss: WorkerLost) -> None:
+        self._losses += 1
+        if self._running is None:
+            # No plugin was running, so none is to blame: the system or a person ended it.
+            if self._losses >= _BLAMELESS_LOSSES:
+                raise loss
+        elif len(self._running.members) > 1:
+            self._batch_size = 1  # to find the realisation at fault
+        else:
+            self._blame(self._running, loss)
+
+    def _blame(self, call: Call, loss: WorkerLost) -> None:
         outcome = Outcome.TIMED_OUT if loss.timed_out else Outcome.FAILED
-        what = loss.explanation(timeout)
-        message = f"{call.title} {what}\n\n{_plugin_frames(loss.last_words)}".strip()
-        self.cells.mark(lost & (self.cells.values["outcome"] == Outcome.PENDING), outcome, message)
+        what, frames = loss.explanation(self.job.timeout), _plugin_frames(loss.last_words)
+        if call.role.startswith(METRIC):
+            message = f"{call.title} {what}, and was left out for the rest of its batch\n\n{frames}"
+            lost_metric = {call.role.removeprefix(METRIC): (outcome, message.strip())}
+            self.job = replace(self.job, lost_metrics={**self.job.lost_metrics, **lost_metric})
+            return
+        lost = np.zeros(self.cells.values.shape, dtype=bool)
+        lost[np.ix_(self._settings[call.settings], self._members[call.members])] = True
+        self.cells.mark(lost & self.pending(), outcome, f"{call.title} {what}\n\n{frames}".strip())
 
 
 def _plugin_frames(dump: str) -> str:
@@ -100,28 +126,28 @@ def _plugin_frames(dump: str) -> str:
 def _work(job: Job) -> None:
     """Runs in the worker."""
 
-    def watch(call: Call, run: Callable[[], Any]) -> Any:
+    def runner(call: Call, run: Callable[[], Any]) -> Any:
         inside.report(call)
         try:
             return inside.within_time(run, job.timeout)
         finally:
             inside.report(None)
 
-    for stage in filter(None, (job.lead, job.combiner)):
-        if stage.digest and stage.digest not in _verified:
-            _verify(stage)
-            _verified.add(stage.digest)
-    for piece in evaluate(job, watch):
-        inside.report(piece)
+    for spec in job.plugins.values():
+        if spec.digest and spec.digest not in _verified:
+            _verify(spec)
+            _verified.add(spec.digest)
+    for scored in evaluate(job, runner):
+        inside.report(scored)
 
 
-def _verify(stage: PluginSpec) -> None:
-    title = f"the {stage.kind} {stage.name}"
+def _verify(spec: PluginSpec) -> None:
+    title = f"the {spec.kind} {spec.name}"
     try:
-        plugin = load_class(stage)
+        plugin = load_class(spec)
     except (Exception, SystemExit) as error:
         raise DifferentPlugin(
             f"{title} is missing or cannot be loaded ({describe(error)})"
         ) from None
-    if code_of(plugin).digest() != stage.digest:
+    if code_of(plugin).digest() != spec.digest:
         raise DifferentPlugin(f"{title} has different code from what this run started with")

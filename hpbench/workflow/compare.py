@@ -22,9 +22,11 @@ from hpbench.results.manifest import Manifest
 from hpbench.results.store import FILE_NAME, open_results, write_results
 from hpbench.scenario.document import ScenarioSource, read_scenario
 from hpbench.scenario.points import Geometry
-from hpbench.scheduling.schedule import Backend, LocalBackend, Schedule, Series, all_series
+from hpbench.scheduling.schedule import Backend, Schedule
+from hpbench.scheduling.series import Series, all_series
 from hpbench.workers.dask_client import DaskBackend, connect
 from hpbench.workers.processes import WorkerPool
+from hpbench.workers.supervision import LocalBackend
 from hpbench.workflow.folder import (
     CACHE,
     CHANNELS,
@@ -33,9 +35,10 @@ from hpbench.workflow.folder import (
     require_usable,
     staged,
 )
+from hpbench.workflow.notices import notices_about
 from hpbench.workflow.plan import Plan, plan_run, registry_with, require_count
 from hpbench.workflow.progress import progress_of
-from hpbench.workflow.record import manifest_of, notices_about
+from hpbench.workflow.record import manifest_of
 from hpbench.workflow.results import Results, load_results
 
 _MOST_WORKERS = 1024
@@ -142,7 +145,7 @@ def engines(plan: Plan, how: Execution) -> Iterator[tuple[WorkerPool, Backend]]:
             yield pool, LocalBackend(pool)
         else:
             client = stack.enter_context(connect(how.scheduler))
-            entries = [choice.entry for scheme in plan.schemes for choice in scheme.choices]
+            entries = [choice.entry for choice in plan.choices]
             yield pool, stack.enter_context(closing(DaskBackend(client, entries)))
 
 
@@ -162,7 +165,7 @@ def compute(
     for notice in notices:
         notify(notice)
     manifest = manifest_of(plan, readers, notices)
-    series = all_series(plan.schemes, plan.points, readers, scenario.seed, cache)
+    series = all_series(plan.schemes, plan.metrics, plan.points, readers, scenario.seed, cache)
     schedule = Schedule(series, plan.realizations, scenario.seed, how.timeout)
     stored = schedule.total - schedule.remaining
     with progress_of(schedule.remaining, stored, how.progress) as advance:

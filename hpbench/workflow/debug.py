@@ -8,16 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from hpbench.channels.reader import ChannelReader
-from hpbench.channels.sources import StoredSource
 from hpbench.errors import Declined, InputError, describe
 from hpbench.evaluation.calls import Abandoned, Call
 from hpbench.evaluation.evaluate import evaluate
 from hpbench.results.store import open_results
+from hpbench.scenario.schemes import WIRING_ROLES
 from hpbench.scheduling.cells import Outcome
-from hpbench.scheduling.jobs import Job, Setting
-from hpbench.scheduling.schedule import spec_of
-from hpbench.workflow.stored_run import plan_again
+from hpbench.workflow.stored_run import job_again
 
 
 def debug(
@@ -26,38 +23,24 @@ def debug(
     """How it ended, and the rate or the reason."""
     with open_results(folder) as stored:
         manifest = stored.manifest
-    rows = len(manifest.schemes) * len(manifest.points)
-    if not 1 <= row <= rows:
-        raise InputError(f"--row {row}: summary.csv has rows 1 to {rows}, below its header.")
+    if not 1 <= row <= len(manifest.rows):
+        raise InputError(
+            f"--row {row}: summary.csv has rows 1 to {len(manifest.rows)}, below its header."
+        )
     if not 0 <= realization < manifest.realizations:
         raise InputError(
             f"--realization {realization}: the run has 0 to {manifest.realizations - 1}."
         )
-    scheme, place = divmod(row - 1, len(manifest.points))
-    plan = plan_again(folder, manifest, plugins, [scheme])
-    assert isinstance(plan.source, StoredSource)
-    point, indices = plan.points[place], np.array([realization])
-    reader = ChannelReader(
-        plan.source.chosen()[point.geometry], point.geometry, plan.scenario.channel.normalize
-    )
-    lead, *combiner = map(spec_of, plan.schemes[0].choices)
-    job = Job(
-        lead=lead,
-        combiner=combiner[0] if combiner else None,
-        system=point.system,
-        settings=[Setting(point.system.phase_bits, point.snr_db)],
-        seed=manifest.seed,
-        block=reader.read(indices),
-        indices=indices,
-    )
+    job = job_again(folder, manifest, plugins, *manifest.rows[row - 1], np.array([realization]))
     try:
         cells = next(evaluate(job, _stepping if step else _post_mortem)).cells
     except Abandoned:
         return Outcome.PENDING, "Stopped."
     cell = cells.values[0, 0]
-    if cell["outcome"] == Outcome.DONE:
-        return Outcome.DONE, f"The sum-rate is {cell['sum_rate']:.6g} bit/s/Hz."
-    return Outcome(cell["outcome"]), cells.texts[int(cell["message"])]
+    for prefix in ("", *(f"{metric}_" for metric in job.metrics)):
+        if message := cells.texts.get(int(cell[f"{prefix}message"])):
+            return Outcome(cell[f"{prefix}outcome"]), message
+    return Outcome.DONE, f"The sum-rate is {cell['sum_rate']:.6g} bit/s/Hz."
 
 
 def _post_mortem(call: Call, run: Callable[[], Any]) -> Any:
@@ -76,6 +59,8 @@ def _post_mortem(call: Call, run: Callable[[], Any]) -> Any:
 
 
 def _stepping(call: Call, run: Callable[[], Any]) -> Any:
+    if call.role in WIRING_ROLES:
+        return _post_mortem(call, run)
     # Stop at the first line that is not hpbench's own, nor the libraries' that it calls first.
     debugger = pdb.Pdb(skip=["hpbench.*", "numpy*", "pydantic*", "contextlib", "bdb", "pdb"])
     result = debugger.runcall(_post_mortem, call, run)

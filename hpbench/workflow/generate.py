@@ -1,5 +1,6 @@
 """Storing the channels of a scenario, without running it."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -8,11 +9,11 @@ from hpbench.channels.store import require_set_suffix
 from hpbench.errors import InputError
 from hpbench.files import require_disk, require_new
 from hpbench.scenario.document import Sweep, read_scenario
-from hpbench.scenario.points import points_of
-from hpbench.workflow.plan import count, model_source, registry_with
+from hpbench.scenario.points import Geometry
+from hpbench.workflow.plan import count, model_source, points_on, registry_with
 
 # Channels do not depend on these, so a scenario for channels alone may leave them out.
-_IRRELEVANT: Sweep = {"rf_chains": [1], "streams": [1], "snr_db": [0.0]}
+_IRRELEVANT: Sweep = {"rf_chains": [1], "streams": [1], "snr_db": [0]}
 
 
 def generate_channels(
@@ -23,21 +24,26 @@ def generate_channels(
     if scenario.channel_file is not None:
         raise InputError(f"{path} reads its channels from a file. Name a model under [channel].")
     source = model_source(scenario, registry_with(plugins))
-    points_of(scenario, _IRRELEVANT, source.find)
+    points_on(scenario, source, _IRRELEVANT, {})
     realizations, recipes = count(scenario, source, realizations), source.recipes()
     one_file = bool(out.suffix) and not out.is_dir()
     if one_file and len({recipe.geometry[1:] for recipe in recipes}) > 1:
         raise InputError(
-            f"{path} sweeps the antennas, and each size needs a set of its own. Give a folder: "
-            f"-o {out.with_suffix('')}"
+            f"{path} sweeps the antennas or the model's options, and each value needs a set of its "
+            f"own. Give a folder: -o {out.with_suffix('')}"
         )
     # The set with the most users serves the rest.
     paths = {out: max(recipes, key=lambda recipe: recipe.geometry.users)}
     if not one_file:
-        paths = {out / f"{set_name(recipe.geometry)}.h5": recipe for recipe in recipes}
+        paths = {out / _file_name(recipe.geometry): recipe for recipe in recipes}
     for target in paths:
         require_new(target, force)
     require_disk(out, source.size(realizations))
     for target, recipe in paths.items():
         recipe.write(target, realizations)
     return list(paths)
+
+
+def _file_name(geometry: Geometry) -> str:
+    options = (re.sub(r"[^\w.+-]", "_", f"{name}-{value}") for name, value in geometry.options)
+    return "-".join([set_name(geometry), *options]) + ".h5"

@@ -4,16 +4,19 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from hpbench import limits
 from hpbench.channels.sources import ModelSource, StoredSource
 from hpbench.errors import InputError
 from hpbench.registry.catalog import PluginSource, Registry
-from hpbench.results.store import bytes_per_cell
-from hpbench.scenario.document import Scenario
-from hpbench.scenario.points import Point, points_of
-from hpbench.scenario.schemes import Scheme, channel_model, schemes_of
+from hpbench.results.sheets import is_taken
+from hpbench.scenario.choices import Choice
+from hpbench.scenario.document import Scenario, Sweep
+from hpbench.scenario.points import points_of, points_with_rows
+from hpbench.scenario.schemes import Scheme, channel_model, metrics_of, schemes_of
 from hpbench.scenario.tables import within
+from hpbench.scheduling.cells import cell_type
 from hpbench.workers.sampling import WorkerSampler
 
 _REPORT_BYTES = 4 * 10**6
@@ -24,18 +27,33 @@ class Plan:
     scenario: Scenario
     registry: Registry
     source: ModelSource | StoredSource
-    points: list[Point]
+    points: list[dict[str, Any]]
     schemes: list[Scheme]
+    metrics: dict[str, Choice]
+    """By the names of their columns."""
     realizations: int
 
     @property
     def designs(self) -> int:
-        return len(self.schemes) * len(self.points) * self.realizations
+        rows = sum(len(points_with_rows(self.points, scheme.swept)) for scheme in self.schemes)
+        return rows * self.realizations
+
+    @property
+    def choices(self) -> list[Choice]:
+        """Every plugin that a job may need."""
+        return [
+            *(c for scheme in self.schemes for c in scheme.choices.values()),
+            *self.metrics.values(),
+        ]
+
+    def results_size(self) -> int:
+        """In bytes, in the results file and the cache together."""
+        largest = (max(point[key] for point in self.points) for key in ("users", "subcarriers"))
+        cell = cell_type(next(largest), next(largest), list(self.metrics))
+        return 2 * cell.itemsize * len(self.schemes) * len(self.points) * self.realizations
 
     def disk_needed(self) -> int:
-        users = max(point.system.users for point in self.points)
-        results = self.designs * bytes_per_cell(users)
-        return self.source.size(self.realizations) + results + _REPORT_BYTES
+        return self.source.size(self.realizations) + self.results_size() + _REPORT_BYTES
 
 
 def registry_with(plugins: PluginSource | Iterable[PluginSource]) -> Registry:
@@ -51,7 +69,9 @@ def plan_run(
     channels: str | os.PathLike[str] | StoredSource | None = None,
     timeout: float | None = None,
 ) -> Plan:
-    schemes = schemes_of(scenario, registry)
+    schemes, metrics = schemes_of(scenario, registry), metrics_of(scenario, registry)
+    for column in filter(is_taken, metrics):
+        raise InputError(f"A metric cannot be called {column}, which is a column. Rename it.")
     if isinstance(channels, StoredSource):
         source: ModelSource | StoredSource = channels
     elif channels is not None:
@@ -61,17 +81,37 @@ def plan_run(
             source = StoredSource.at(scenario.channel_file)
     else:
         source = model_source(scenario, registry, timeout)
-    points = points_of(scenario, source.defaults, source.find)
-    plan = Plan(scenario, registry, source, points, schemes, count(scenario, source, realizations))
-    per_scheme = plan.designs // len(schemes)
-    size = limits.size_text(plan.designs * bytes_per_cell(points[0].system.users))
+    if isinstance(source, StoredSource):
+        source.stand_in_for(scenario.channel)
+    points = points_on(scenario, source, {}, _swept_options(schemes))
+    realizations = count(scenario, source, realizations)
+    plan = Plan(scenario, registry, source, points, schemes, metrics, realizations)
+    size = limits.size_text(plan.results_size())
     limits.require_at_most(
         f"{scenario.where}: points × realizations",
-        per_scheme,
+        len(points) * realizations,
         limits.DESIGNS_PER_SCHEME,
         f"The results would take {size}. Sweep fewer values, or split the scenario.",
     )
     return plan
+
+
+def points_on(
+    scenario: Scenario, source: ModelSource | StoredSource, defaults: Sweep, options: Sweep
+) -> list[dict[str, Any]]:
+    """The scenario's points, once the source is known to serve them all."""
+    points = points_of(scenario, defaults | source.defaults, source.swept | options, source.find)
+    with within(scenario.where):
+        source.serve(points)
+    return points
+
+
+def _swept_options(schemes: list[Scheme]) -> Sweep:
+    """Schemes that sweep the same option share its key, which takes the values of them all."""
+    options: Sweep = {}
+    for key, values in (pair for scheme in schemes for pair in scheme.swept.items()):
+        options[key] = list(dict.fromkeys([*options.get(key, ()), *values]))
+    return options
 
 
 def model_source(

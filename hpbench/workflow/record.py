@@ -1,4 +1,4 @@
-"""The record of a run: its scenario with the defaults written out, its versions and its notices."""
+"""The record of a run: its scenario with the defaults written out, and its versions."""
 
 import os
 import platform
@@ -8,55 +8,25 @@ from datetime import UTC, datetime
 from importlib import metadata
 from typing import Any
 
-import numpy as np
 import tomli_w
 
 from hpbench import __version__
 from hpbench.channels.reader import ChannelReader
 from hpbench.channels.sources import ModelSource
-from hpbench.channels.summary import scale_advice
-from hpbench.errors import counted
-from hpbench.interfaces.plugins import OWN_COMBINER
-from hpbench.results.manifest import Manifest, PluginRecord, SchemeRecord, SetRecord
+from hpbench.results.manifest import Manifest, MetricRecord, PluginRecord, SchemeRecord, SetRecord
+from hpbench.scenario.choices import Choice
 from hpbench.scenario.document import Sweep
 from hpbench.scenario.points import Geometry
-from hpbench.scenario.schemes import Choice, Scheme
+from hpbench.scenario.schemes import BAND_STAGE, Scheme
 from hpbench.workflow.folder import CHANNELS
 from hpbench.workflow.plan import Plan
-
-# Beyond 150 dB, what was cut from the channels as rounding noise could be heard.
-_ROUNDING_SNR = 1e15
-
-
-def notices_about(plan: Plan, readers: Mapping[Geometry, ChannelReader]) -> list[str]:
-    notices = plan.registry.notices()
-    powers = [reader.mean_power for reader in readers.values()]
-    if min(powers) == 0:
-        notices.append("Every channel in use from a set is zero, so every rate on it is zero.")
-    elif advice := next(filter(None, map(scale_advice, powers)), None):
-        notices.append(advice)
-    distinct = min(
-        len(np.unique(reader.digests[: plan.realizations])) for reader in readers.values()
-    )
-    if distinct < plan.realizations:
-        notices.append(
-            f"The {plan.realizations:,} realisations hold only "
-            f"{counted(distinct, 'different channel')}, so the intervals are too narrow. "
-            "A channel model must draw from the `rng` that it is given."
-        )
-    strongest = max(10 ** (p.snr_db / 10) * readers[p.geometry].mean_power for p in plan.points)
-    if strongest > _ROUNDING_SNR:
-        notices.append(
-            "Some points have a received SNR above 150 dB, where rounding error is as strong as "
-            "the noise. Do not trust their rates."
-        )
-    return notices
 
 
 def manifest_of(
     plan: Plan, readers: Mapping[Geometry, ChannelReader], notices: list[str]
 ) -> Manifest:
     scenario, versions = plan.scenario, _versions(plan)
+    wide = any(point["subcarriers"] > 1 for point in plan.points)
     comments = "".join(f"# {name} {version}\n" for name, version in versions.items())
     origins = [reader.stored.header.origin for reader in readers.values()]
     return Manifest(
@@ -68,9 +38,10 @@ def manifest_of(
         channel=", ".join(dict.fromkeys(str(o.get("model") or o.get("file")) for o in origins)),
         normalize=scenario.channel.normalize,
         scenario=f"{comments}\n{_scenario_text(plan)}",
-        schemes=[_scheme_record(scheme) for scheme in plan.schemes],
+        schemes=[_scheme_record(scheme, wide) for scheme in plan.schemes],
         yardstick=_yardstick(plan),
-        points=[point.values() for point in plan.points],
+        points=plan.points,
+        metrics=[_metric_record(*pair) for pair in plan.metrics.items()],
         channels=[
             SetRecord(
                 file=stored.path.name,
@@ -92,11 +63,16 @@ def _scenario_text(plan: Plan) -> str:
     scenario, source = plan.scenario, plan.source
     channel: dict[str, Any] = {"file": CHANNELS}
     if isinstance(source, ModelSource):
-        options = {key: value for key, value in source.model.options.items() if value is not None}
-        channel = {"model": source.model.entry.name, **options}
-    top = {"seed": scenario.seed, "realizations": plan.realizations}
+        channel = {"model": source.model.entry.name, **source.model.table()}
+    elif source.swept:  # which a file's table cannot hold, and a replay needs
+        channel = {key.removeprefix("channel."): values for key, values in source.swept.items()}
+        channel = {"model": source.sets[0].header.origin.get("model"), **channel}
+    top: dict[str, Any] = {"seed": scenario.seed, "realizations": plan.realizations}
+    top["metrics"] = [metric.entry.name for metric in plan.metrics.values()] or None
+    with_options = [metric for metric in plan.metrics.values() if metric.table()]
     tables = [
         ("", {"title": scenario.title, **top} if scenario.title else top),
+        *((f"[metric.{_key(m.entry.name)}]\n", m.table()) for m in with_options),
         ("[system]\n", _sweep_table(source.defaults | scenario.system)),
         ("[channel]\n", {**channel, "normalize": scenario.channel.normalize}),
         *(("[[case]]\n", _sweep_table(case)) for case in scenario.cases),
@@ -128,13 +104,33 @@ def _key(key: str) -> str:
     return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
 
 
-def _scheme_record(scheme: Scheme) -> SchemeRecord:
-    combiner = scheme.combiner.entry.name if scheme.combiner else OWN_COMBINER
+def _scheme_record(scheme: Scheme, wide: bool) -> SchemeRecord:
+    used = [choice for role, choice in scheme.choices.items() if wide or role != BAND_STAGE]
     return SchemeRecord(
         label=scheme.label,
         precoder=scheme.lead.entry.name,
-        combiner="" if scheme.is_bound else combiner,
-        plugins=[_plugin_record(choice) for choice in scheme.choices],
+        combiner=scheme.name_of("combiner"),
+        digital=scheme.name_of("digital"),
+        band_stage=scheme.name_of(BAND_STAGE) if wide else "",
+        architecture=scheme.name_of("architecture"),
+        user_architecture=scheme.name_of("user_architecture"),
+        swept=scheme.swept,
+        plugins=[_plugin_record(choice) for choice in used],
+    )
+
+
+def _metric_record(column: str, choice: Choice) -> MetricRecord:
+    metric: Any = choice.entry.plugin
+    explanation = ""
+    with suppress(Exception):  # its fault shows in its column, where it is called again
+        explanation = str(metric(**choice.given).explanation())
+    return MetricRecord(
+        column=column,
+        label=str(metric.label or metric.name),
+        less_is_better=bool(metric.less_is_better),
+        log_scale=bool(metric.log_scale),
+        explanation=explanation,
+        plugin=_plugin_record(choice),
     )
 
 
@@ -146,7 +142,7 @@ def _plugin_record(choice: Choice) -> PluginRecord:
     return PluginRecord(
         kind=entry.kind,
         name=entry.name,
-        options=choice.options,
+        options=choice.options | choice.table(),
         package=origin.package,
         version=origin.version,
         citation=str(entry.plugin.citation),
@@ -156,19 +152,19 @@ def _plugin_record(choice: Choice) -> PluginRecord:
 
 
 def _yardstick(plan: Plan) -> int | None:
-    """The scheme that is the default yardstick behind its usual combiner."""
+    """The scheme that is the default yardstick behind its usual combiner, with no stage."""
     entry = plan.registry.default("yardstick", "precoder")
     for place, scheme in enumerate(plan.schemes):
         if entry and scheme.lead.entry is entry:
             usual = getattr(entry.plugin, "combiner", None)
-            if usual == (scheme.combiner.entry.name if scheme.combiner else OWN_COMBINER):
+            if usual == scheme.name_of("combiner") and "digital" not in scheme.choices:
                 return place
     return None
 
 
 def _versions(plan: Plan) -> dict[str, str]:
     versions = {"hpbench": __version__}
-    for entry in (choice.entry for scheme in plan.schemes for choice in scheme.choices):
+    for entry in (choice.entry for choice in plan.choices):
         versions.setdefault(entry.origin.package, entry.origin.version or entry.digest[:12])
     versions |= {name: metadata.version(name) for name in ("numpy", "scipy", "h5py", "matplotlib")}
     machine = f"{platform.system()} {platform.machine()}"

@@ -8,8 +8,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from hpbench.channels.sources import StoredSource
-from hpbench.results.analysis import FAULTS
 from hpbench.results.store import FILE_NAME, Stored, open_results, write_results
+from hpbench.scheduling.cells import FAULTS, Outcome
 from hpbench.workflow.compare import Execution, compute, engines
 from hpbench.workflow.folder import CACHE
 from hpbench.workflow.plan import Plan
@@ -48,16 +48,23 @@ def replay(folder: Path, plugins: Iterable[Path], how: Execution) -> list[Agreem
 
 def _agreement(plan: Plan, old: Stored, new: Stored, scheme: int) -> Agreement:
     record = old.manifest.schemes[scheme]
-    pairs = zip(record.plugins, plan.schemes[scheme].choices, strict=True)
-    changed = [plugin.name for plugin, choice in pairs if plugin.digest != choice.entry.digest]
+    digests = {
+        (choice.entry.kind, choice.entry.name): choice.entry.digest for choice in plan.choices
+    }
+    used = (*record.plugins, *(metric.plugin for metric in old.manifest.metrics))
+    changed = [p.name for p in used if p.digest != digests.get((p.kind, p.name))]
     agreement = Agreement(record.label, list(dict.fromkeys(changed)))
+    measures = ["sum_rate", *(metric.column for metric in old.manifest.metrics)]
     for slab in old.slabs():
-        before, after = (stored.arrays["sum_rate"][scheme, slab] for stored in (old, new))
-        same = np.isclose(after, before, rtol=TOLERANCE, atol=0, equal_nan=True)
-        change = np.nan_to_num(after - before)
-        agreement.designs += same.size
+        before, after = (
+            np.stack([stored.arrays[name][scheme, slab] for name in measures])
+            for stored in (old, new)
+        )
+        same = np.isclose(after, before, rtol=TOLERANCE, atol=0, equal_nan=True).all(0)
+        change, outcomes = np.nan_to_num(after - before)[0], new.arrays["outcome"][scheme, slab]
+        agreement.designs += int((outcomes != Outcome.PENDING).sum())
         agreement.differing += int((~same).sum())
-        agreement.failed += int(np.isin(new.arrays["outcome"][scheme, slab], FAULTS).sum())
+        agreement.failed += int(np.isin(outcomes, FAULTS).sum())
         agreement.largest = max(agreement.largest, np.abs(change).max())
         agreement.largest_in_mean = max(agreement.largest_in_mean, np.abs(change.mean(-1)).max())
     return agreement

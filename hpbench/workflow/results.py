@@ -14,13 +14,16 @@ from hpbench.results.analysis import Analysis
 from hpbench.results.sheets import problem_rows, summary_rows
 from hpbench.results.statistics import is_clear
 from hpbench.results.store import open_results
+from hpbench.scenario.keys import SHAPE_KEYS, keys_in_use
+from hpbench.scenario.points import is_scheme_option
+from hpbench.scenario.schemes import column_of
 from hpbench.scheduling.cells import MEASURES
 from hpbench.toolbox import Array
 
 
 @dataclass(frozen=True, kw_only=True)
 class Difference:
-    """One scheme's sum-rate less another's, in bit/s/Hz, on the realisations both completed."""
+    """One scheme's measure less another's, on the realisations both completed."""
 
     mean: float
     ci95: float
@@ -32,7 +35,8 @@ class Difference:
 class Results:
     """A finished run, in memory. `compare` and `load_results` return one.
 
-    A point is named by keywords, as in `snr_db=10, phase_bits=3`: enough to single it out.
+    A point is named by keywords, as in `snr_db=10, phase_bits=3`: enough to single it out. A
+    swept option is `**{"channel.paths": 5}`, or `channel_paths=5`.
     """
 
     def __init__(self, folder: Path, analysis: Analysis) -> None:
@@ -60,21 +64,29 @@ class Results:
 
     @property
     def failed(self) -> int:
-        """How many designs were invalid, raised or timed out."""
-        return int(self._analysis.failed.sum())
+        """How many designs, or measurements of a metric, were invalid, raised or timed out."""
+        return self._analysis.failures
 
     def values(self, scheme: str, measure: str = "sum_rate", **point: Any) -> Array:
-        """A measure for each realisation, NaN where there is none. "user_rates" adds an axis."""
-        if measure not in (choices := (*MEASURES, "user_rates")):
-            mend = f"{suggest(str(measure), choices)} Name a point by keywords, as in snr_db=10."
-            raise InputError(f"There is no measure '{measure}'. {mend}")
-        analysis, place = self._analysis, self._point(point)
-        values = np.array(analysis.stored.arrays[measure][analysis.scheme(scheme), place])
-        return values[:, : int(analysis.points[place]["users"])] if values.ndim == 2 else values
+        """A measure or a metric for each realisation, NaN where there is none.
 
-    def difference(self, scheme: str, versus: str, **point: Any) -> Difference:
-        analysis, place = self._analysis, self._point(point)
-        paired = analysis.difference(analysis.scheme(scheme), analysis.scheme(versus))
+        "user_rates" adds an axis of users, and "band_rates" one of up to 64 parts of a wide band.
+        """
+        analysis, row = self._analysis, self._analysis.scheme(scheme)
+        measure = self._measure(measure, "user_rates", "band_rates")
+        place = self._point(point, row)
+        values = np.array(analysis.stored.arrays[measure][row, place])
+        length = analysis.points[place]["users" if measure == "user_rates" else "subcarriers"]
+        return values[:, :length] if values.ndim == 2 else values
+
+    def difference(
+        self, scheme: str, versus: str, measure: str = "sum_rate", **point: Any
+    ) -> Difference:
+        """`scheme` less `versus` in a measure or a metric, realisation by realisation."""
+        analysis = self._analysis
+        first, second = analysis.scheme(scheme), analysis.scheme(versus)
+        paired = analysis.difference(first, second, self._measure(measure))
+        place = self._point(point, first, second)
         return Difference(
             mean=float(paired.mean[place]),
             ci95=float(paired.ci95[place]),
@@ -86,8 +98,20 @@ class Results:
         sizes = f"{counted(len(self.schemes), 'scheme')} at {counted(len(self.points), 'point')}"
         return f"<Results of {sizes}, {self.failed:,} failed, in {self.folder}>"
 
-    def _point(self, wanted: dict[str, Any]) -> int:
-        points = self._analysis.points
+    def _measure(self, name: str, *with_axis: str) -> str:
+        held = [each for each in with_axis if each in self._analysis.stored.arrays]
+        if (column := column_of(str(name))) not in (
+            choices := (*MEASURES, *self._analysis.metrics, *held)
+        ):
+            mend = f"{suggest(column, choices)} Name a point by keywords, as in snr_db=10."
+            raise InputError(f"There is no measure '{name}'. {mend}")
+        return column
+
+    def _point(self, given: dict[str, Any], *schemes: int) -> int:
+        """An option that none of the schemes sweeps may be left out."""
+        points, records = self._analysis.points, self._analysis.manifest.schemes
+        names = {key.replace(".", "_"): key for key in points[0]}
+        wanted = {names.get(key, key): value for key, value in given.items()}
         for key, value in wanted.items():
             if key not in points[0]:
                 raise InputError(f"A point has no '{key}'. {suggest(key, points[0])}")
@@ -96,7 +120,15 @@ class Results:
         places = [n for n, p in enumerate(points) if all(p[k] == v for k, v in wanted.items())]
         if not places:
             raise InputError(f"No point has all of {wanted}. `points` lists those of the run.")
-        if open_keys := [key for key in points[0] if len({points[n][key] for n in places}) > 1]:
+        swept = {key for scheme in schemes for key in records[scheme].swept}
+        keys = [*keys_in_use(points), *SHAPE_KEYS.values()]
+        open_keys = [
+            key
+            for key in keys
+            if (key in swept or not is_scheme_option(key))
+            and len({points[n][key] for n in places}) > 1
+        ]
+        if open_keys:
             raise InputError(f"{len(places)} points match. Give also: {', '.join(open_keys)}.")
         return places[0]
 

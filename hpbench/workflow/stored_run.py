@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from hpbench.channels.reader import ChannelReader
 from hpbench.channels.sources import StoredSource
 from hpbench.errors import InputError
 from hpbench.report.view import View
@@ -12,7 +13,11 @@ from hpbench.results.analysis import Analysis
 from hpbench.results.manifest import Manifest
 from hpbench.results.store import open_results
 from hpbench.scenario.document import scenario_of
+from hpbench.scenario.points import geometry_of
 from hpbench.scenario.text import parse_toml
+from hpbench.scheduling.jobs import Job
+from hpbench.scheduling.series import choices_at, job_at
+from hpbench.toolbox import Array
 from hpbench.workers.processes import WorkerPool
 from hpbench.workflow.folder import CHANNELS, occupy, staged
 from hpbench.workflow.plan import Plan, plan_run, registry_with
@@ -42,7 +47,8 @@ def plan_again(
 ) -> Plan:
     """The run of `manifest` with these of its schemes. It needs no channel model."""
     registry, schemes = registry_with(plugins), list(schemes)
-    for plugin in (plugin for scheme in schemes for plugin in manifest.schemes[scheme].plugins):
+    used = [plugin for scheme in schemes for plugin in manifest.schemes[scheme].plugins]
+    for plugin in (*used, *(metric.plugin for metric in manifest.metrics)):
         if not registry.get(plugin.kind, plugin.name):
             mend = (
                 f"Add --plugin {plugin.file}"
@@ -62,3 +68,21 @@ def plan_again(
     document = parse_toml(manifest.scenario, where)
     document["scheme"] = [document["scheme"][scheme] for scheme in schemes]
     return plan_run(scenario_of(document, manifest.name, where, folder), registry, channels=source)
+
+
+def job_again(
+    folder: Path,
+    manifest: Manifest,
+    plugins: Iterable[Path],
+    scheme: int,
+    place: int,
+    indices: Array,
+) -> Job:
+    """One scheme at one of the run's points, on these realisations."""
+    plan, point = plan_again(folder, manifest, plugins, [scheme]), manifest.points[place]
+    choices, geometry = choices_at(plan.schemes[0], plan.metrics, point), geometry_of(point)
+    assert choices and isinstance(plan.source, StoredSource)
+    reader = ChannelReader(
+        plan.source.chosen()[geometry], geometry, plan.scenario.channel.normalize
+    )
+    return job_at(choices, point, reader, manifest.seed, indices)
