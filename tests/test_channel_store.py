@@ -7,14 +7,9 @@ import h5py
 import numpy as np
 import pytest
 
+from channel_files import ALL, MATRICES, PATHS, coded, stored
 from hpbench.channels.store import ChannelSet, Header, write_set
 from hpbench.errors import InputError
-from test_import import ALL, coded, run_import, stored
-
-# Written by format version 1, and never to be made again: every later version must open them.
-FORMATS = Path(__file__).parent / "data" / "formats"
-PATHS = FORMATS / "channels-v1-paths.h5"
-MATRICES = FORMATS / "channels-v1-matrices.h5"
 
 
 def info(cli, path):
@@ -34,7 +29,7 @@ def test_version_1_matrices():
         origin={"file": "coded.npy"},
     )
     expected = coded(2, 3, 2, 4).astype(np.complex64)
-    np.testing.assert_array_equal(channels.read(0, 2).data, expected, strict=True)
+    np.testing.assert_array_equal(channels.read(0, 2).data, expected[:, None], strict=True)
     assert channels.survey().mean_power == pytest.approx(np.mean(np.abs(expected) ** 2))
 
 
@@ -98,7 +93,7 @@ def declare_more(file):
         (change_a_value, "fingerprint"),
         (lambda file: file.attrs.update(bs_array=(2, 2)), "fingerprint"),
         (lambda file: file.attrs.update(bs_array=(3, 2)), "damaged"),
-        (lambda file: file.attrs.update(format_version=2), "Upgrade hpbench"),
+        (lambda file: file.attrs.update(format_version=3), "Upgrade hpbench"),
         (lambda file: file.attrs.pop("fingerprint"), "damaged"),
         (link_elsewhere, "does not follow"),
         (declare_more, "declares"),
@@ -112,11 +107,11 @@ def test_changed_sets_are_refused(cli, command, change, says):
     assert list(Path().iterdir()) == [Path("in")]
 
 
-def test_a_meant_change_is_stored_anew(cli):
+def test_a_meant_change_is_stored_anew(cli, run_import):
     shutil.copyfile(MATRICES, "in")
     with h5py.File("in", "r+") as file:
         change_a_value(file)
-    run_import(cli, "--axes", ALL)
+    run_import("--axes", ALL)
     assert stored()[1, 2, 1, 3] == 5 and info(cli, "set.h5")["bs_antennas"] == "4, as 4x1"
 
 

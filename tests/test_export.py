@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
 
+from channel_files import ALL, PATHS, H, coded, header, stored
 from hpbench.channels import export, store
 from hpbench.channels.store import ChannelSet, Header, write_set
 from support import scenario_file
-from test_channel_store import PATHS
-from test_import import ALL, H, run_import, stored
 
 HEADER = Header(realizations=2, users=3, user_antennas=4, bs_antennas=4, bs_array=(4, 1))
 LOADERS = {
@@ -31,29 +30,29 @@ LOADERS = {
         (H[:, :, :1, :1], {"user_antennas": 1, "bs_antennas": 1, "bs_array": None}),
     ],
 )
-def test_export_then_import_is_exact(cli, monkeypatch, out, values, changes):
+def test_export_then_import_is_exact(cli, run_import, monkeypatch, out, values, changes):
     monkeypatch.setattr(store, "BLOCK_BYTES", 1)
     write_set(Path("first.h5"), replace(HEADER, **changes), [values])
     cli("channels", "export", "first.h5", "-o", out)
     np.testing.assert_array_equal(LOADERS[out](out), values, strict=True)
     for options in ([], ["--axes", ALL]):
-        run_import(cli, *options, file=out)
+        run_import(*options, file=out)
         assert ChannelSet(Path("set.h5")).fingerprint == ChannelSet(Path("first.h5")).fingerprint
 
 
 @pytest.mark.parametrize("out", LOADERS)
-def test_paths_are_exported_as_matrices(cli, out):
+def test_paths_are_exported_as_matrices(cli, run_import, out):
     cli("channels", "export", PATHS, "-o", out)
     matrices = ChannelSet(PATHS).read(0, 2).matrices()
     for file in (out, PATHS):
-        run_import(cli, file=file)
+        run_import(file=file)
         np.testing.assert_array_equal(stored(), matrices)
         assert ChannelSet(Path("set.h5")).header.bs_array == ChannelSet(PATHS).header.bs_array
 
 
-def test_an_export_in_another_shape_is_not_trusted(cli):
+def test_an_export_in_another_shape_is_not_trusted(run_import):
     savemat("in.mat", {"H": H.T, **export.export_notes(HEADER)})
-    assert "never guesses" in run_import(cli, "--variable", "H", file="in.mat", status=2).output
+    assert "never guesses" in run_import("--variable", "H", file="in.mat", status=2).output
 
 
 def test_refusals(cli, monkeypatch):
@@ -93,3 +92,28 @@ def test_single_precision_is_found_whatever_was_done_to_the_file(cli):
 def test_a_set_cannot_take_another_formats_name(cli):
     output = cli("channels", "generate", scenario_file(), "-o", "set.mat", status=2).output
     assert "channels export" in output
+
+
+@pytest.mark.parametrize("out", [*LOADERS, "first.h5"])
+def test_a_band_and_its_estimate_come_back_unchanged(cli, run_import, out):
+    values = coded(2, 5, 3, 4, 4)
+    band = {"subcarriers": 5, "bandwidth_ghz": 0.4, "carrier_ghz": 140.5, "beam_squint": False}
+    first = replace(HEADER, bs_array=(2, 1, 2), has_estimate=True, **band)
+    write_set(Path("first.h5"), first, [first.block(values, estimate=values + 1)])
+    if out in LOADERS:
+        cli("channels", "export", "first.h5", "-o", out)
+        np.testing.assert_array_equal(LOADERS[out](out), values, strict=True)
+    for options in ([], ["--axes", "realization,subcarrier,user,rx,tx"]):
+        run_import(*options, file=out)
+        assert replace(header(), origin={}) == first
+        assert ChannelSet(Path("set.h5")).fingerprint == ChannelSet(Path("first.h5")).fingerprint
+    run_import("--axes", "realization,3,user,rx,tx", file=out)
+    np.testing.assert_array_equal(stored(), values[:, 3], strict=True)
+    assert (header().bandwidth_ghz, header().has_estimate) == (None, True)
+
+
+def test_a_band_exported_from_paths_comes_back_unchanged(cli, run_import):
+    cli("channels", "export", PATHS, "-o", "out.mat", "--subcarriers", 3, "--bandwidth-ghz", 2)
+    run_import(file="out.mat")
+    np.testing.assert_array_equal(stored(), loadmat("out.mat")["H"], strict=True)
+    assert (header().subcarriers, header().bandwidth_ghz) == (3, 2)

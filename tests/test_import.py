@@ -4,144 +4,55 @@ import gzip
 import itertools
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
-from scipy.io import savemat
 
-from hpbench.channels.importing import axes, hdf5_files, raw
+from channel_files import (
+    ALL,
+    FORMS,
+    MATLAB,
+    NAMED,
+    OCTAVE,
+    H,
+    cells,
+    coded,
+    compound,
+    each,
+    header,
+    save_hdf5,
+    save_npy,
+    save_npz,
+    stored,
+)
+from hpbench.channels.importing import arrange, hdf5_files, raw
 from hpbench.channels.store import ChannelSet
-
-OCTAVE = Path(__file__).parent / "data" / "octave"
-ALL = "realization,user,rx,tx"
-
-
-def coded(*shape):
-    """Entry [1, 2, 0, 3] is 1203.1 − 1203.2j."""
-    code = sum(index * 10**place for place, index in enumerate(np.indices(shape)[::-1]))
-    return (code + 0.1) + 1j * (-code - 0.2)
-
-
-# rx = tx, so that only the values can reveal a swap.
-H = coded(2, 3, 4, 4)
-
-
-def stored(path="set.h5"):
-    with h5py.File(path) as file:
-        return file["H"][()]
-
-
-def header(path="set.h5"):
-    return ChannelSet(Path(path)).header
-
-
-def cells(array, depth=1):
-    """The first axes of an array as a cell array."""
-    result = np.empty(array.shape[:depth], object)
-    for index in np.ndindex(result.shape):
-        result[index] = array[index]
-    return result
-
-
-def compound(array, names=("real", "imag")):
-    pairs = np.empty(array.shape, [(name, array.real.dtype) for name in names])
-    pairs[names[0]], pairs[names[1]] = array.real, array.imag
-    return pairs
-
-
-def save_hdf5(path, variables, **settings):
-    with h5py.File(path, "w") as file:
-        for name, value in variables.items():
-            file.create_dataset(name, data=value, **settings)
-
-
-def save_v73(path, variables):
-    """As MATLAB lays it out: axes reversed, cells as references, structs as groups."""
-
-    def put(group, name, value):
-        if isinstance(value, dict):
-            item, kind = group.create_group(name), "struct"
-            for field, inner in value.items():
-                put(item, field, inner)
-        elif value.dtype == object:
-            value, kind = np.atleast_2d(value), "cell"
-            targets = [put(refs, f"r{next(counter)}", cell).ref for cell in value.T.flat]
-            item = group.create_dataset(name, value.T.shape, h5py.ref_dtype)
-            item[...] = np.reshape(targets, value.T.shape)
-        else:
-            data = compound(value.T) if np.iscomplexobj(value) else value.T
-            item = group.create_dataset(name, data=data, compression="gzip")
-            kind = "single" if value.real.dtype == np.float32 else "double"
-        item.attrs["MATLAB_class"] = np.bytes_(kind)
-        return item
-
-    with h5py.File(path, "w", userblock_size=512) as file:
-        refs, counter = file.create_group("#refs#"), itertools.count()
-        for name, value in variables.items():
-            put(file, name, value)
-    with open(path, "r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
-
-
-def save_npy(path, variables):
-    with open(path, "wb") as file:
-        np.save(file, *variables.values())
-
-
-def save_npz(path, variables, save=np.savez):
-    with open(path, "wb") as file:
-        save(file, **variables)
-
-
-MATLAB = {
-    "v5": lambda path, variables: savemat(path, variables, appendmat=False),
-    "v7": lambda path, variables: savemat(path, variables, appendmat=False, do_compression=True),
-    "v7.3": save_v73,
-}
-NAMED = {
-    **MATLAB,
-    "npz": save_npz,
-    "npz-compressed": lambda path, variables: save_npz(path, variables, np.savez_compressed),
-    "hdf5": save_hdf5,
-    "hdf5-gzip": lambda path, variables: save_hdf5(path, variables, compression="gzip"),
-}
-FORMS = {**NAMED, "npy": save_npy}
-
-
-def each(forms):
-    return pytest.mark.parametrize("save", forms.values(), ids=forms)
-
-
-def run_import(cli, *options, file="in", **settings):
-    """The input has no extension, since only its bytes may tell its kind."""
-    return cli("channels", "import", file, "-o", "set.h5", "--force", *options, **settings)
 
 
 @each(FORMS)
 @pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
-def test_values_and_precision_are_unchanged(cli, save, dtype):
+def test_values_and_precision_are_unchanged(run_import, save, dtype):
     save("in", {"H": H.astype(dtype)})
-    run_import(cli, "--axes", ALL)
+    run_import("--axes", ALL)
     np.testing.assert_array_equal(stored(), H.astype(dtype), strict=True)
     assert header().single_precision == (dtype == np.complex64)
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations(range(4))))
-def test_every_axis_order(cli, order):
+def test_every_axis_order(run_import, order):
     save_npy("in", {"H": H.transpose(order).copy()})
-    run_import(cli, "--axes", ",".join(ALL.split(",")[axis] for axis in order))
+    run_import("--axes", ",".join(ALL.split(",")[axis] for axis in order))
     np.testing.assert_array_equal(stored(), H)
 
 
 @each(FORMS)
 @pytest.mark.parametrize("window", [600, 30_000])
-def test_reading_in_pieces_with_folded_realizations(cli, monkeypatch, save, window):
+def test_reading_in_pieces_with_folded_realizations(run_import, monkeypatch, save, window):
     monkeypatch.setattr(raw, "WINDOW_BYTES", window)
-    monkeypatch.setattr(axes, "READ_BYTES", 3 * 16 * 4 * 8 * 8)
+    monkeypatch.setattr(arrange, "READ_BYTES", 3 * 16 * 4 * 8 * 8)
     monkeypatch.setattr(hdf5_files, "_UNPACK_ABOVE_BYTES", 0)
     whole = coded(2, 5, 4, 8, 8, 4)
     save("in", {"H": whole.transpose(4, 0, 5, 2, 1, 3).copy()})
-    run_import(cli, "--axes", "tx,realization,2,user,realization,rx")
+    run_import("--axes", "tx,realization,2,user,realization,rx")
     np.testing.assert_array_equal(stored(), whole[..., 2].reshape(10, 4, 8, 8))
 
 
@@ -149,31 +60,31 @@ def test_reading_in_pieces_with_folded_realizations(cli, monkeypatch, save, wind
     "array", [np.asfortranarray(H), H.astype(">c16"), compound(H), compound(H, ("Re", "Im"))]
 )
 @each({"npy": save_npy, "npz": save_npz, "hdf5": save_hdf5})
-def test_layouts_in_memory(cli, save, array):
+def test_layouts_in_memory(run_import, save, array):
     save("in", {"H": array})
-    run_import(cli, "--axes", ALL)
+    run_import("--axes", ALL)
     np.testing.assert_array_equal(stored(), H, strict=True)
 
 
 @each(FORMS)
-def test_gzipped(cli, save):
+def test_gzipped(run_import, save):
     save("in", {"H": H})
     Path("in").write_bytes(gzip.compress(Path("in").read_bytes()))
-    run_import(cli, "--axes", ALL)
+    run_import("--axes", ALL)
     np.testing.assert_array_equal(stored(), H)
 
 
 @each(FORMS)
-def test_complex_along_an_axis(cli, save):
+def test_complex_along_an_axis(run_import, save):
     save("in", {"H": np.stack([H.real, H.imag], axis=1)})
-    run_import(cli, "--axes", "Realisations, complex, users, RX, TX")
+    run_import("--axes", "Realisations, complex, users, RX, TX")
     np.testing.assert_array_equal(stored(), H)
 
 
 @each(NAMED)
-def test_complex_as_two_variables(cli, save):
+def test_complex_as_two_variables(run_import, save):
     save("in", {"re": H.real, "im": H.imag})
-    run_import(cli, "--variable", "re", "--imag", "im", "--axes", ALL)
+    run_import("--variable", "re", "--imag", "im", "--axes", ALL)
     np.testing.assert_array_equal(stored(), H)
     assert header().origin == {"file": "in", "variable": "re", "imag": "im", "axes": ALL}
 
@@ -195,30 +106,32 @@ def test_complex_as_two_variables(cli, save):
         (H[0, 0, 0, :, None], ["--axes", "tx"], H[:1, :1, :1]),
     ],
 )
-def test_cells_structs_and_dropped_axes(cli, save, value, options, expected):
+def test_cells_structs_and_dropped_axes(run_import, save, value, options, expected):
     save("in", {"x": value})
-    run_import(cli, *options)
+    run_import(*options)
     np.testing.assert_array_equal(stored(), expected, strict=True)
 
 
 @each(MATLAB)
-def test_a_real_cell_among_complex_ones(cli, save):
+def test_a_real_cell_among_complex_ones(run_import, save):
     links = cells(H[0])
     links[0] = H[0, 0].real
     save("in", {"H": links})
-    run_import(cli, "--axes", "user,rx,tx")
+    run_import("--axes", "user,rx,tx")
     np.testing.assert_array_equal(stored()[0], list(links))
 
 
 @pytest.mark.parametrize("name", ["run.1/H", "/run.1/H"])
-def test_hdf5_groups(cli, name):
+def test_hdf5_groups(run_import, name):
     save_hdf5("in", {"run.1/H": H, "run.2/H": 2 * H})
-    run_import(cli, "--variable", name, "--axes", ALL)
+    run_import("--variable", name, "--axes", ALL)
     np.testing.assert_array_equal(stored(), H)
 
 
-@pytest.mark.parametrize("file", ["v6.mat", "v7.mat", "binary.bin", "binary.gz", "hdf5.gz"])
-def test_files_saved_by_octave(cli, file):
+@pytest.mark.parametrize(
+    "file", ["v6.mat", "v7.mat", "binary.bin", "binary.gz", "hdf5.gz", "text.txt"]
+)
+def test_files_saved_by_octave(run_import, file):
     whole = coded(2, 3, 2, 2)
     for name, order, expected in [
         ("H", ALL, whole),
@@ -227,51 +140,57 @@ def test_files_saved_by_octave(cli, file):
         ("users.h", "user,rx,tx", whole[:1]),
         ("counts", ALL, np.floor(whole.real) + 0j),
     ]:
-        run_import(cli, "--variable", name, "--axes", order, file=OCTAVE / file)
+        run_import("--variable", name, "--axes", order, file=OCTAVE / file)
         np.testing.assert_array_equal(stored(), expected, strict=True)
     assert header().origin["file"] == file
-    assert "2 × 3 cells of 2 × 2 complex" in run_import(cli, file=OCTAVE / file, status=2).output
+    assert "2 × 3 cells of 2 × 2 complex" in run_import(file=OCTAVE / file, status=2).output
 
 
 @pytest.mark.parametrize(
-    ("file", "name"), [("v7.mat", "H_single"), ("binary.bin", "H_single"), ("float.bin", "H")]
+    ("file", "name"),
+    [
+        ("v7.mat", "H_single"),
+        ("binary.bin", "H_single"),
+        ("float.bin", "H"),
+        ("text.txt", "H_single"),
+    ],
 )
-def test_single_precision_from_octave(cli, file, name):
-    run_import(cli, "--variable", name, "--axes", ALL, file=OCTAVE / file)
+def test_single_precision_from_octave(run_import, file, name):
+    run_import("--variable", name, "--axes", ALL, file=OCTAVE / file)
     np.testing.assert_array_equal(stored(), coded(2, 3, 2, 2).astype(np.complex64), strict=True)
 
 
-def test_single_data_saved_as_double_keeps_its_rank(cli):
+def test_single_data_saved_as_double_keeps_its_rank(run_import):
     rng = np.random.default_rng(0)
     left, right = rng.normal(size=(3, 2, 4, 2)) + 0j, np.exp(1j * rng.normal(size=(3, 2, 2, 8)))
     rounded = (left @ right).astype(np.complex64).astype(complex)
     save_npy("in", {"H": rounded})
-    assert "single precision" in run_import(cli, "--axes", ALL).output
+    assert "single precision" in run_import("--axes", ALL).output
     np.testing.assert_array_equal(stored(), rounded, strict=True)
-    assert ChannelSet(Path("set.h5")).read(0, 3).low_rank().values.shape == (3, 2, 2)
+    assert ChannelSet(Path("set.h5")).read(0, 3).low_rank().values.shape == (3, 1, 2, 2)
 
 
 @pytest.mark.parametrize(
     ("array", "notice"),
     [
-        (np.ones((2, 4)), "is real"),
-        (np.full((2, 4), 1e-6j), "normalize"),
-        (np.full((2, 4), 4j), "normalize"),
-        (np.full((4, 2), 1j), "swapped"),
-        (np.zeros((2, 4), complex), "1 empty user"),
-        (np.full((2, 4), 1j), None),
+        (np.ones((2, 3)), "is real"),
+        (np.full((2, 3), 1e-6j), "normalize"),
+        (np.full((2, 3), 4j), "normalize"),
+        (np.full((3, 2), 1j), "swapped"),
+        (np.zeros((2, 3), complex), "1 empty user"),
+        (np.full((2, 3), 1j), None),
     ],
 )
-def test_notices(cli, array, notice):
+def test_notices(run_import, array, notice):
     save_npy("in", {"H": array})
-    warnings = run_import(cli, "--axes", "rx,tx").stderr
+    warnings = run_import("--axes", "rx,tx").stderr
     assert warnings.count("Warning") == bool(notice) and (notice or "") in warnings
     np.testing.assert_array_equal(stored()[0, 0], array)
 
 
-def test_array_shapes(cli):
+def test_array_shapes(run_import):
     save_npy("in", {"H": H})
-    run_import(cli, "--axes", ALL, "--bs-array", "4×1", "--user-array", "2x2")
+    run_import("--axes", ALL, "--bs-array", "4×1", "--user-array", "2x2")
     assert (header().bs_array, header().user_array) == ((4, 1), (2, 2))
 
 
@@ -305,38 +224,38 @@ DEEPMIMO_USERS = cells(np.array([{"channel": link} for link in WIDE[0]]))
         ("mathworks", "v7", H[0, 0].T, H[:1, :1], "tx,rx"),
     ],
 )
-def test_presets(cli, preset, form, value, expected, says):
+def test_presets(run_import, preset, form, value, expected, says):
     FORMS[form]("in", {"H": value})
-    assert says in run_import(cli, "--preset", preset).stdout
+    assert says in run_import("--preset", preset).stdout
     np.testing.assert_array_equal(stored(), expected)
 
 
-def drawn(cli, order, *options):
+def drawn(run_import, order, *options):
     """The command's output, and the leading digits of each drawn user's code."""
-    result = run_import(cli, "--axes", order, *options)
+    result = run_import("--axes", order, *options)
     return result.output, (stored()[:, :, 0, 0].real // 100).astype(int)
 
 
 @pytest.mark.parametrize("order", ["user,rx,tx", "realization,rx,tx"])
-def test_pool_is_dealt_without_empty_users(cli, order):
+def test_pool_is_dealt_without_empty_users(run_import, order):
     pool = coded(20, 2, 2)
     pool[[0, 7, 19]] = 0
     save_npy("in", {"H": pool})
-    output, users = drawn(cli, order, "--users", 4)
+    output, users = drawn(run_import, order, "--users", 4)
     assert "leaving out 3 empty users" in output and "recur" not in output
     assert users.shape == (4, 4) and len(set(users.flat) - {0, 7, 19}) == 16
     np.testing.assert_array_equal(stored(), pool[users])
     assert (header().seed, header().origin["pool"]) == (0, {"users": 20, "empty": 3})
 
-    output, more = drawn(cli, order, "--users", 4, "--realizations", 50)
+    output, more = drawn(run_import, order, "--users", 4, "--realizations", 50)
     assert "recur" in output and all(len(set(group)) == 4 for group in more)
     assert set(more.flat) == set(range(20)) - {0, 7, 19}
     np.testing.assert_array_equal(more[:4], users)
-    assert (drawn(cli, order, "--users", 4, "--seed", 1)[1] != users).any()
+    assert (drawn(run_import, order, "--users", 4, "--seed", 1)[1] != users).any()
 
 
-def test_groups_stay_within_a_realization(cli):
+def test_groups_stay_within_a_realization(run_import):
     save_npy("in", {"H": coded(3, 5, 2, 2)})
-    users = drawn(cli, ALL, "--users", 2)[1]
+    users = drawn(run_import, ALL, "--users", 2)[1]
     assert len(set(users.flat)) == 12
     np.testing.assert_array_equal(users[:, 0] // 10, users[:, 1] // 10)

@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import re
 import shlex
 import struct
 import tracemalloc
@@ -11,10 +12,11 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from numpy.lib import format as npy
+from scipy.io import savemat
 
-from hpbench import files
-from test_import import (
+from channel_files import (
     ALL,
     FORMS,
     MATLAB,
@@ -22,28 +24,22 @@ from test_import import (
     OCTAVE,
     H,
     cells,
+    coded,
     each,
-    run_import,
     save_npy,
     save_npz,
     stored,
 )
-
-
-def refused(cli, *options, file="in"):
-    before = set(Path().iterdir())
-    result = run_import(cli, *options, file=file, status=2)
-    assert result.output.startswith("Error: ") and result.output.count("Error: ") == 1
-    assert set(Path().iterdir()) == before
-    return result.output
+from hpbench import files
+from hpbench.cli import main
 
 
 @each(NAMED)
-def test_nothing_is_guessed(cli, save):
+def test_nothing_is_guessed(cli, refused, save):
     save("in", {"train": H, "test": H[:1]})
-    message = refused(cli, "--axes", ALL)
+    message = refused("--axes", ALL)
     assert "train  2 × 3 × 4 × 4 complex double" in message and "test   1 × 3 × 4 × 4" in message
-    message = refused(cli, "--variable", "test")
+    message = refused("--variable", "test")
     command = next(line for line in message.splitlines() if "hpbench channels import" in line)
     cli(*shlex.split(command.replace("AXIS1,AXIS2,AXIS3,AXIS4", ALL))[1:])
     np.testing.assert_array_equal(stored(), H[:1])
@@ -74,19 +70,19 @@ def test_nothing_is_guessed(cli, save):
         (f"--axes {ALL} --user-array four", "no shape"),
     ],
 )
-def test_wrong_options(cli, options, says):
+def test_wrong_options(refused, options, says):
     save_npz("in", {"H": H, "part": H[0].real[None]})
-    assert says in refused(cli, "--variable", "H", *options.split())
+    assert says in refused("--variable", "H", *options.split())
 
 
 @each(FORMS)
 @pytest.mark.parametrize(("value", "word"), [(np.nan, "NaN"), (complex(1, -np.inf), "infinite")])
-def test_values_that_are_not_finite(cli, save, value, word):
+def test_values_that_are_not_finite(run_import, refused, save, value, word):
     array = H.copy()
     array[1, 2, 0, 3] = value
     save("in", {"H": array})
-    assert f"[1, 2, 0, 3] is {word}" in refused(cli, "--axes", "tx,2,realization,rx")
-    run_import(cli, "--axes", "tx,1,realization,rx")
+    assert f"[1, 2, 0, 3] is {word}" in refused("--axes", "tx,2,realization,rx")
+    run_import("--axes", "tx,1,realization,rx")
 
 
 @each(MATLAB)
@@ -98,37 +94,56 @@ def test_values_that_are_not_finite(cli, save, value, word):
         (cells(np.array([{"p": H}, {"p": H}])), "user,rx,tx", "x.p  2 cells of 2 × 3"),
     ],
 )
-def test_cells_that_are_no_array(cli, save, value, order, says):
+def test_cells_that_are_no_array(refused, save, value, order, says):
     save("in", {"x": value})
-    assert says in refused(cli, "--variable", "x", "--axes", order)
+    assert says in refused("--variable", "x", "--axes", order)
 
 
-def test_deepmimo_rays(cli):
+def test_deepmimo_rays(refused):
     rays = cells(np.array([{"p": np.ones((8, 3))}] * 2))
     MATLAB["v5"]("in", {"channels": rays, "rx_locs": np.ones((2, 5))})
-    assert "ray parameters" in refused(cli, "--variable", "channels.p", "--axes", "user,rx,tx")
+    assert "ray parameters" in refused("--variable", "channels.p", "--axes", "user,rx,tx")
 
 
-def test_a_pool_too_large_for_one_group(cli):
+def test_a_pool_too_large_for_one_group(refused):
     save_npy("in", {"H": np.ones((300, 1, 2))})
-    assert "--users N" in refused(cli, "--axes", "user,rx,tx")
+    assert "--users N" in refused("--axes", "user,rx,tx")
+
+
+def zipped(name, content=b""):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(name, content)
+    return file.getvalue()
+
+
+def mat4(matrix):
+    file = io.BytesIO()
+    savemat(file, {"H": matrix}, format="4")
+    return file.getvalue()
 
 
 @pytest.mark.parametrize(
     ("content", "says"),
     [
         (b"", "is empty"),
-        (b"re,im\n1,2\n", "another kind of file"),
+        (b"Dear reader,\nno channels.\n", "another kind of file"),
         (b"\x1b[2J\x89PNG", "another kind of file"),
         (b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
         (b"PK\x05\x06" + bytes(18), "no NumPy arrays"),
-        ((OCTAVE / "text.txt").read_bytes(), "save -v7"),
+        (zipped("xl/workbook.xml"), "Save the sheet as CSV"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "Save the sheet as CSV"),
+        (mat4(H[0, 0]), "version 4, which hpbench does not read. In MATLAB or Octave, load it"),
+        (mat4(H[0, 0].real.astype(np.float32)), "save -v7"),
+        (struct.pack(">5i", 1000, 1, 1, 0, 2) + b"H\0" + bytes(8), "save -v7"),
+        *((pickle.dumps(H, protocol), "`np.save`") for protocol in (0, 1, 2, 5)),
+        (pickle.dumps({"H": H}, 0), "`np.save`"),
     ],
-    ids=["empty", "csv", "binary", "lfs", "zip", "octave-text"],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_other_kinds_of_file(cli, content, says):
+def test_other_kinds_of_file(refused, content, says):
     Path("in").write_bytes(content)
-    message = refused(cli, "--axes", ALL)
+    message = refused("--axes", ALL)
     assert says in message and "\x1b" not in message
 
 
@@ -142,16 +157,19 @@ class Trap:
         "npy": save_npy,
         "npz": save_npz,
         "pickle": lambda path, variables: Path(path).write_bytes(pickle.dumps(variables)),
+        "pt": lambda path, variables: Path(path).write_bytes(
+            zipped("in/data.pkl", pickle.dumps(variables, 2))
+        ),
     }
 )
-def test_nothing_is_unpickled(cli, save):
+def test_nothing_is_unpickled(refused, save):
     save("in", {"H": np.array([Trap()])})
-    assert "pickle" in refused(cli, "--axes", "tx")
+    assert "pickle" in refused("--axes", "tx")
     assert not Path("unpickled").exists()
 
 
 @pytest.mark.parametrize("name", ["link", "group/H", "soft", "virtual", "external"])
-def test_other_files_are_not_followed(cli, name):
+def test_other_files_are_not_followed(refused, name):
     FORMS["hdf5"]("other.h5", {"H": H})
     H.tofile("other.bin")
     with h5py.File("in", "w") as file:
@@ -162,31 +180,49 @@ def test_other_files_are_not_followed(cli, name):
         layout[...] = h5py.VirtualSource("other.h5", "H", H.shape)
         file.create_virtual_dataset("virtual", layout)
         file.create_dataset("external", H.shape, H.dtype, external=[("other.bin", 0, H.nbytes)])
-    assert "does not follow" in refused(cli, "--variable", name, "--axes", ALL)
+    assert "does not follow" in refused("--variable", name, "--axes", ALL)
 
 
 @each(FORMS)
-def test_truncated(cli, save):
+def test_truncated(refused, save):
     save("whole", {"H": H})
     whole = Path("whole").read_bytes()
     for size in (20, len(whole) // 2, len(whole) - 9):
         Path("in").write_bytes(whole[:size])
-        assert "truncated or damaged" in refused(cli, "--axes", ALL)
+        assert "truncated or damaged" in refused("--axes", ALL)
 
 
-@pytest.mark.parametrize("file", ["v6.mat", "v7.mat", "binary.bin", "binary.gz"])
-def test_damaged_bytes_never_end_in_a_traceback(cli, file):
+@pytest.mark.parametrize(
+    ("file", "has_checksum"),
+    [
+        ("v6.mat", False),
+        ("v7.mat", True),
+        ("binary.bin", False),
+        ("binary.gz", True),
+        ("text.txt", False),
+    ],
+)
+def test_a_damaged_byte_is_refused_or_spoils_one_value_at_most(cli, file, has_checksum):
     whole, rng = (OCTAVE / file).read_bytes(), np.random.default_rng(0)
-    for place in rng.integers(len(whole), size=15):
+    refusals = 0
+    for place in rng.integers(len(whole), size=20):
         Path("in").write_bytes(whole[:place] + b"\xf7" + whole[place + 1 :])
-        assert refused(cli).startswith(("Error: in ", "Error: in:"))
+        command = f"channels import in -o set.h5 --force --variable links --axes {ALL}"
+        result = CliRunner().invoke(main, command, catch_exceptions=False)
+        if result.exit_code == 0:
+            assert (stored() != coded(2, 3, 2, 2)).sum() <= 1 - has_checksum
+        else:
+            refusals += 1
+            causes = r" is truncated or damaged \(| has no variable 'links'|: links\[\d, \d\] is "
+            assert result.exit_code == 2 and re.match(f"Error: in({causes})", result.output)
+    assert refusals
 
 
-def test_a_type_code_that_crashes_loadmat(cli):
+def test_a_type_code_that_crashes_loadmat(refused):
     MATLAB["v5"]("in", {"H": H})
     tag = struct.pack("<2I", 9, H.real.nbytes)
     Path("in").write_bytes(Path("in").read_bytes().replace(tag, b"\xf7" + tag[1:]))
-    assert "damaged" in refused(cli, "--axes", ALL)
+    assert "damaged" in refused("--axes", ALL)
 
 
 HUGE = (1_000_000, 3, 4, 4)
@@ -222,45 +258,48 @@ def inflated(path, content, shape):
         "hdf5-chunk": lambda path: huge_hdf5(path, H.shape, maxshape=HUGE, chunks=HUGE),
         "mat": lambda path: inflated(path, (OCTAVE / "v6.mat").read_bytes(), (2, 3, 2, 2)),
         "mat-cells": lambda path: inflated(path, (OCTAVE / "v6.mat").read_bytes(), (2, 3)),
+        "octave-text": lambda path: Path(path).write_bytes(
+            (OCTAVE / "text.txt").read_bytes().replace(b" 2 3 2 2", b" 1000000 3 2 2")
+        ),
         "octave": lambda path: inflated(path, (OCTAVE / "float.bin").read_bytes(), (2, 3, 2, 2)),
     }
 )
-def test_a_tiny_file_that_declares_a_huge_array(cli, save):
+def test_a_tiny_file_that_declares_a_huge_array(refused, save):
     save("in")
     tracemalloc.start()
     try:
-        assert "declares" in refused(cli, "--axes", ALL)
+        assert "declares" in refused("--axes", ALL)
         assert tracemalloc.get_traced_memory()[1] < 10**7
     finally:
         tracemalloc.stop()
 
 
-def test_cells_that_hold_themselves(cli):
+def test_cells_that_hold_themselves(refused):
     MATLAB["v7.3"]("in", {"H": cells(H[0])})
     with h5py.File("in", "r+") as file:
         file["H"][...] = file["H"].ref
-    assert "cells of 3 cells" in refused(cli, "--axes", ALL)
+    assert "cells of 3 cells" in refused("--axes", ALL)
 
 
-def test_a_full_disk(cli, monkeypatch):
+def test_a_full_disk(refused, monkeypatch):
     save_npy("in", {"H": H})
     monkeypatch.setattr(files, "free_disk", lambda path: 1000)
-    assert "needs about 1.54 kB" in refused(cli, "--axes", ALL)
+    assert "needs about 1.54 kB" in refused("--axes", ALL)
 
 
-def test_existing_files_are_kept(cli):
+def test_existing_files_are_kept(cli, refused):
     save_npy("in", {"H": H * np.nan})
     Path("set.h5").write_text("precious")
     command = ("channels", "import", "in", "--axes", ALL, "-o")
     assert "--force" in cli(*command, "set.h5", status=2).output
     assert "both the input and the output" in cli(*command, "./in", "--force", status=2).output
-    assert "NaN" in refused(cli, "--axes", ALL)
+    assert "NaN" in refused("--axes", ALL)
     assert Path("set.h5").read_text() == "precious"
-    assert "does not exist" in refused(cli, file="absent")
+    assert "does not exist" in refused(file="absent")
 
 
-def test_names_cannot_steer_the_terminal(cli):
+def test_names_cannot_steer_the_terminal(cli, run_import, refused):
     save_npz("in", {"\x1b[2J": H})
-    assert "\\x1b[2J" in refused(cli)
-    result = run_import(cli, "--axes", ALL, color=True)
+    assert "\\x1b[2J" in refused()
+    result = run_import("--axes", ALL, color=True)
     assert "\x1b" not in result.output + cli("channels", "info", "set.h5", color=True).output

@@ -34,11 +34,14 @@ def generate(
 @click.option("-o", "--out", type=Path, required=True, help="The set to write, an .h5 file.")
 @click.option("--variable", metavar="NAME", help="The array, as H, s.field or group/H.")
 @click.option("--imag", metavar="NAME", help="A second array that holds the imaginary part.")
+@click.option("--estimate", metavar="NAME", help="A like array: what the algorithms are to see.")
+@click.option("--estimate-imag", metavar="NAME", help="Its imaginary part, if that is apart too.")
 @click.option(
     "--axes",
     metavar="LIST",
-    help="Each axis as its author saw it: realization, user, rx, tx, complex, or an index to keep "
-    "(from 0). For example: 0,realization,user,tx.",
+    help="Each axis as its author saw it: realization, subcarrier, user, rx, tx, path, complex, or "
+    "an index to keep (from 0). For example: 0,realization,user,tx. One axis that holds two is "
+    "written user:3+rx, slowest first.",
 )
 @click.option(
     "--preset",
@@ -46,6 +49,15 @@ def generate(
     help="In place of --axes: deepmimo, sionna-phy-downlink, sionna-phy-uplink, "
     "sionna-rt-downlink, sionna-rt-uplink, quadriga or mathworks.",
 )
+@click.option(
+    "--subcarriers",
+    metavar="all|K",
+    help="With a preset, keep all of the file's. Or make K from paths.  [default: the first alone, "
+    "or the paths' sum]",
+)
+@click.option("--delays", metavar="NAME", help="The array of the paths' delays, in seconds.")
+@click.option("--bandwidth-ghz", type=float, help="The width of the band.")
+@click.option("--keep-users", metavar="LIST", help="Only these of the file's users, as 0,2,5-7.")
 @click.option("--users", type=click.IntRange(1), help="Draw groups of this many from a pool.")
 @click.option(
     "--realizations",
@@ -54,8 +66,17 @@ def generate(
     help="How many groups to draw.  [default: as many as use no user twice]",
 )
 @click.option("--seed", type=click.IntRange(0, 2**63 - 1), help="For the draw.  [default: 0]")
-@click.option("--bs-array", metavar="SHAPE", help="The base station's array, as 16x16.")
+@click.option(
+    "--bs-array",
+    metavar="SHAPE",
+    help="The base station's array, as 16x16, or 4x2x2 if dual-polarised.",
+)
 @click.option("--user-array", metavar="SHAPE", help="Each user's array, as 4x4.")
+@click.option(
+    "--antenna-order",
+    metavar="LIST",
+    help="The file's order of y, z and pol, slowest first.  [default: the preset's, or pol,y,z]",
+)
 @click.option(
     "--precision",
     type=click.Choice(["single", "double"], case_sensitive=False),
@@ -65,10 +86,11 @@ def generate(
 def import_(**arguments: Any) -> None:
     """Store the channels in FILE as a set.
 
-    FILE is a .mat, .npy, .npz or HDF5 file, or one of Octave's binary saves. Without --axes or
+    FILE is a .mat, .npy, .npz, .pt, HDF5 or CSV file, or one that Octave saved. Without --axes or
     --preset, this lists what it holds.
     """
-    from hpbench.channels.importing.convert import Request, import_channels
+    from hpbench.channels.importing.convert import import_channels
+    from hpbench.channels.importing.request import Request
 
     _say(*import_channels(Request(**arguments)))
 

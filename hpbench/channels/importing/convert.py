@@ -1,223 +1,112 @@
 """`hpbench channels import`: from the user's request to a stored set."""
 
 import math
-import shlex
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hpbench import hdf5, limits
 from hpbench.channels import export
-from hpbench.channels.importing.axes import ORDER, Axes, Channels, arrange, axes_text, parse_axes
-from hpbench.channels.importing.formats import Source, open_source
-from hpbench.channels.importing.nodes import Numbers, Shape
-from hpbench.channels.importing.pool import Pool
+from hpbench.channels.block import Block
+from hpbench.channels.importing.antennas import Antennas
+from hpbench.channels.importing.formats import open_source
+from hpbench.channels.importing.groups import UserGroups
 from hpbench.channels.importing.precision import is_single
-from hpbench.channels.importing.presets import PRESETS, preset_axes, preset_name
 from hpbench.channels.importing.raw import Scratch
-from hpbench.channels.importing.variables import (
-    Variable,
-    contents,
-    find,
-    is_array,
-    listing,
-    refuse_rays,
-)
-from hpbench.channels.store import Header, require_set_suffix, write_set
+from hpbench.channels.importing.request import Request
+from hpbench.channels.importing.selection import Selection, select
+from hpbench.channels.importing.weak import warn_of_weak_slices
+from hpbench.channels.store import Header, write_set
 from hpbench.channels.summary import scale_advice, sizes_text
-from hpbench.errors import InputError, counted, notify
+from hpbench.errors import counted, notify
 from hpbench.files import require_disk
 from hpbench.interfaces.system import ArrayShape, parse_shape
 from hpbench.toolbox import Array
 
 
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    """The command's arguments, as typed."""
-
-    file: Path
-    out: Path
-    variable: str | None = None
-    imag: str | None = None
-    axes: str | None = None
-    preset: str | None = None
-    users: int | None = None
-    realizations: int | None = None
-    seed: int | None = None
-    bs_array: str | None = None
-    user_array: str | None = None
-    precision: str | None = None
-    force: bool = False
-
-
 def import_channels(request: Request) -> list[str]:
     """Store the set, and return the lines that say what was done."""
-    _check(request)
+    request.check()
     with Scratch(request.out) as scratch:
         with hdf5.reading(request.file):
-            source = open_source(request.file, scratch)
-            notes = _export_notes(source) if request.variable in (None, "H") else {}
-            channels, lines = _select(request, source, bool(notes))
-        header = _header(request, channels, notes if channels.axes == ORDER else {})
+            selection = select(request, open_source(request.file, scratch))
+        channels, lines = selection.channels, selection.lines
+        header = _header(request, selection)
+        antennas = Antennas.stated(request, header)
+        header = antennas.noted_in(header)
         pieces: Callable[[], Iterator[Array]] = channels.pieces
         if request.users:
-            pool = Pool(channels, request.users, request.seed or 0, scratch)
-            header, line = _drawn(header, pool, request)
-            pieces = partial(pool.pieces, header.realizations)
+            groups = UserGroups(channels, request.users, request.seed or 0, scratch)
+            header, line = _drawn(header, groups, request)
+            pieces = partial(groups.pieces, header.realizations)
             lines.append(line)
-        size = math.prod(header.shape) * channels.dtype.itemsize
+        matrices = math.prod(channels.lengths("view", "subcarrier"))
+        size = math.prod(header.shape) * matrices * channels.dtype.itemsize
         limits.require_at_most("The set's size in bytes", size, limits.SET_BYTES, "Import less.")
         require_disk(request.out, size)
         single = request.precision == "single"
         if request.precision is None:
-            single = is_single(pieces, notes.get(export.PRECISION))
+            single = is_single(pieces, selection.notes.get(export.PRECISION))
         header = replace(header, single_precision=single)
-        tally = _Tally()
-        write_set(request.out, header, map(tally.add, pieces()))
-    tally.tell(header, channels)
+        with hdf5.reading(request.file):
+            warn_of_weak_slices(selection.as_saved, header.origin["variable"])
+        tally = _Tally(header)
+        write_set(request.out, header, map(tally.add, map(antennas.reorder, pieces())))
+    lines += tally.tell() + antennas.tell(header)
     precision = "single" if single else "double"
     return [*lines, f"Wrote {request.out}: {sizes_text(header)}, in {precision} precision."]
 
 
-def _check(request: Request) -> None:
-    if request.axes is not None and request.preset is not None:
-        raise InputError("--axes and --preset both give the order of the axes. Keep one.")
-    if not request.users and (request.realizations, request.seed) != (None, None):
-        raise InputError(
-            "--realizations and --seed set how groups are drawn from a pool. Add --users N, or "
-            "leave them out: a scenario can use fewer realizations than a set holds."
-        )
-    if not request.file.is_file():
-        raise InputError(f"{request.file} does not exist, or is not a file. Check the path.")
-    export.require_target(request.file, request.out, request.force)
-    require_set_suffix(request.out)
-
-
-def _export_notes(source: Source) -> dict[str, Shape]:
-    """What an export says of itself, unless its H has since been given another shape."""
-    fields = source.root.fields
-    if not {"H", export.SHAPE} <= fields.keys():
-        return {}
-    notes = {}
-    for name in fields.keys() & export.NOTES:
-        node = fields[name]()
-        if isinstance(node, Numbers) and math.prod(node.shape) <= 4:
-            notes[name] = tuple(int(value) for value in node.whole().real.flat)
-    shape = Variable("H", fields["H"]()).shape
-    return notes if notes.get(export.SHAPE) == shape + (1,) * (4 - len(shape)) else {}
-
-
-def _select(request: Request, source: Source, is_export: bool) -> tuple[Channels, list[str]]:
-    axes: Axes | None = None if request.axes is None else parse_axes(request.axes)
-    preset = None if request.preset is None else preset_name(request.preset)
-    refuse_rays(source)
-    name = request.variable or ("H" if is_export else _only_array(request, source))
-    variable = find(source, name)
-    imag = find(source, request.imag) if request.imag else None
-    lines = []
-    if preset:
-        axes, words = preset_axes(preset, source, variable)
-        lines.append(f"{words} That is --axes {axes_text(axes)}.")
-    if axes is None:
-        if not is_export:
-            raise _ask(request, source, "hpbench never guesses the order of the axes", variable)
-        if source.stored:
-            source.stored.survey()
-        axes = ORDER
-    return arrange(source, variable, imag, axes), lines
-
-
-def _only_array(request: Request, source: Source) -> str:
-    variables = [variable for variable in contents(source) if variable.name != request.imag]
-    arrays = [variable for variable in variables if is_array(variable)]
-    if len(arrays or variables) == 1:
-        return (arrays or variables)[0].name
-    if not arrays:
-        raise InputError(f"{source.path} has no array that could be channels. {listing(source)}")
-    raise _ask(request, source, "say which variable holds the channels", arrays[0])
-
-
-def _ask(request: Request, source: Source, cause: str, example: Variable) -> InputError:
-    """Show the file's contents, and a command to adapt."""
-    words = ["hpbench", "channels", "import", str(request.file), "-o", str(request.out)]
-    words += ["--variable", example.name]
-    for option in ("imag", "axes", "preset", "users", "realizations", "seed"):
-        if (value := getattr(request, option)) is not None:
-            words += [f"--{option}", str(value)]
-    advice = ""
-    if request.axes is None and request.preset is None:
-        words += ["--axes", ",".join(f"AXIS{i + 1}" for i in range(len(example.shape)))]
-        advice = (
-            "\nIn the order shown above, replace each AXIS with realization, user, rx (the user's "
-            "antennas), tx (the base station's), complex, or an index to keep, from 0. "
-            f"For example: --axes {axes_text(ORDER[-len(example.shape) :])}"
-            f"{',0' * (len(example.shape) - len(ORDER))}\nOr give --preset: {', '.join(PRESETS)}."
-        )
-    return InputError(
-        f"{source.path}: {cause}. {listing(source)}\n"
-        f"Adapt this command:\n  {shlex.join(words)}{advice}"
+def _header(request: Request, selection: Selection) -> Header:
+    realizations, views, subcarriers, users, rx, tx = selection.channels.lengths(
+        "realization", "view", "subcarrier", "user", "rx", "tx"
     )
-
-
-def _header(request: Request, channels: Channels, notes: dict[str, Shape]) -> Header:
-    realizations, users, rx, tx = channels.shape
     mend = "Check the order of --axes."
     if request.users:
         realizations, users = request.realizations or 1, request.users
     elif users > limits.USERS:
         mend += " If these users are a pool, draw groups from it with --users N."
-    limits.require_sizes(str(request.file), realizations, users, rx, tx, mend)
-    origin = {
-        "file": request.file.name,
-        "variable": channels.name,
-        "imag": request.imag,
-        "preset": request.preset and preset_name(request.preset),
-        "axes": axes_text(channels.axes),
+    limits.require_sizes(str(request.file), realizations, users, rx, tx, mend, subcarriers)
+    noted = {
+        name: values[0] for name, values in selection.notes.items() if 0 <= values[0] < math.inf
     }
     return Header(
         realizations=realizations,
         users=users,
         user_antennas=rx,
         bs_antennas=tx,
-        bs_array=_array_shape("--bs-array", request.bs_array, notes.get("bs_array"), tx),
-        user_array=_array_shape("--user-array", request.user_array, notes.get("user_array"), rx),
-        origin={key: value for key, value in origin.items() if value},
+        bs_array=_noted_shape(selection.notes.get("bs_array", ()), tx),
+        user_array=_noted_shape(selection.notes.get("user_array", ()), rx),
+        has_estimate=views > 1,
+        subcarriers=subcarriers,
+        bandwidth_ghz=request.bandwidth_ghz or noted.get("bandwidth_ghz") or None,
+        carrier_ghz=noted.get("carrier_ghz") or None,
+        beam_squint=bool(noted["beam_squint"]) if "beam_squint" in noted else None,
+        origin=selection.origin,
     )
 
 
-def _array_shape(
-    option: str, text: str | None, noted: Shape | None, antennas: int
-) -> ArrayShape | None:
-    if text is None:
-        fits = noted and len(noted) == 2 and min(noted) > 0 and math.prod(noted) == antennas
-        return (noted[0], noted[1]) if noted and fits else None
-    shape = parse_shape(text)
-    if shape is None:
-        raise InputError(f"{option} {text} is no shape. Write it as 16x16, or 64x1 for a line.")
-    if math.prod(shape) != antennas:
-        raise InputError(
-            f"{option} {text} has {counted(math.prod(shape), 'antenna')}, and the channels have "
-            f"{antennas:,}. Check it, and the order of --axes."
-        )
-    return shape
+def _noted_shape(sides: tuple[float, ...], antennas: int) -> ArrayShape | None:
+    shape = parse_shape("x".join(f"{side:g}" for side in sides))
+    return shape if shape and math.prod(shape) == antennas else None
 
 
-def _drawn(header: Header, pool: Pool, request: Request) -> tuple[Header, str]:
-    realizations, seed = request.realizations or pool.groups, request.seed or 0
-    if realizations > pool.groups:
+def _drawn(header: Header, groups: UserGroups, request: Request) -> tuple[Header, str]:
+    realizations, seed = request.realizations or groups.per_shuffle, request.seed or 0
+    if realizations > groups.per_shuffle:
         notify(
-            f"The pool fills only {counted(pool.groups, 'group')}, so users recur. "
+            f"The pool fills only {counted(groups.per_shuffle, 'group')}, so users recur. "
             "Confidence intervals will then describe this pool, and not the place it came from."
         )
-    origin: dict[str, Any] = {**header.origin, "pool": {"users": pool.size, "empty": pool.empty}}
+    pool = {"users": groups.pool_size, "empty": groups.empty}
+    origin: dict[str, Any] = {**header.origin, "pool": pool}
     line = (
         f"Drew {counted(realizations, 'group')} of {header.users} from a pool of "
-        f"{counted(pool.size, 'user')} with seed {seed}, leaving out "
-        f"{counted(pool.empty, 'empty user')}."
+        f"{counted(groups.pool_size, 'user')} with seed {seed}, leaving out "
+        f"{counted(groups.empty, 'empty user')}."
     )
     return replace(header, realizations=realizations, seed=seed, origin=origin), line
 
@@ -226,22 +115,28 @@ def _drawn(header: Header, pool: Pool, request: Request) -> tuple[Header, str]:
 class _Tally:
     """What passes on its way to the disk, and what the user should hear of it."""
 
+    header: Header
     energy: float = 0.0
+    estimate_error: float = 0.0
     empty_users: int = 0
     imaginary: bool = False
 
-    def add(self, piece: Array) -> Array:
-        parts = piece.view(piece.real.dtype).reshape(-1)
-        self.energy += float(np.einsum("i,i->", parts, parts, dtype=float))
-        self.empty_users += int((~piece.any(axis=(2, 3))).sum())
-        self.imaginary = self.imaginary or bool(piece.imag.any())
-        return piece
+    def add(self, piece: Array) -> Block:
+        """From (realization, view, subcarrier, user, rx, tx)."""
+        truth, *estimate = map(np.ascontiguousarray, piece.swapaxes(0, 1))
+        self.energy += _energy(truth)
+        self.estimate_error += sum(_energy(other - truth) for other in estimate)
+        self.empty_users += int((~truth.any(axis=(1, 3, 4))).sum())
+        self.imaginary = self.imaginary or bool(truth.imag.any())
+        return self.header.block(truth, *estimate)
 
-    def tell(self, header: Header, channels: Channels) -> None:
+    def tell(self) -> list[str]:
+        header = self.header
         if self.energy and not self.imaginary:
             notify(
-                f"{channels.name} is real, and channels are usually complex. If the imaginary "
-                "part is elsewhere, name its variable with --imag or its axis as complex."
+                f"{header.origin['variable']} is real, and channels are usually complex. If the "
+                "imaginary part is elsewhere, name its variable with --imag or its axis as "
+                "complex. Two halves of one axis are complex+tx, and pairs along it tx+complex."
             )
         if header.user_antennas > header.bs_antennas:
             notify(
@@ -253,5 +148,21 @@ class _Tally:
                 f"The set has {counted(self.empty_users, 'empty user')} (all zero) among "
                 f"{header.realizations * header.users:,}. --users N draws groups without them."
             )
-        if advice := scale_advice(self.energy / math.prod(header.shape)):
+        if advice := scale_advice(self.energy / math.prod(header.shape) / header.subcarriers):
             notify(advice)
+        return [self._estimate_line()] if header.has_estimate and self.energy else []
+
+    def _estimate_line(self) -> str:
+        name, error = self.header.origin["estimate"], self.estimate_error / self.energy
+        if error > 0.9:
+            notify(
+                f"{name} is about as far from the channels as zero is, or farther. Check that it "
+                "has their scale and their axes, and is not their conjugate."
+            )
+        distance = f"whose error is {10 * math.log10(error):.1f} dB" if error else "which is exact"
+        return f"The algorithms will see {name}, {distance}."
+
+
+def _energy(values: Array) -> float:
+    parts = values.view(values.real.dtype).reshape(-1)
+    return float(np.einsum("i,i->", parts, parts, dtype=float))

@@ -1,27 +1,57 @@
 """Telling a file's kind from its bytes, whatever its name says."""
 
+import codecs
 import gzip
 import os
+import re
+import zipfile
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import h5py
+import numpy as np
 
 from hpbench import hdf5
-from hpbench.channels.export import export_notes
+from hpbench.channels.export import export_notes, export_shape
+from hpbench.channels.importing.csv_files import read_csv
 from hpbench.channels.importing.hdf5_files import Hdf5Reader, saved_by_octave
 from hpbench.channels.importing.mat5 import read_mat5
 from hpbench.channels.importing.nodes import Box, Node, Numbers, Struct, constants
 from hpbench.channels.importing.numpy_files import read_npy, read_npz
 from hpbench.channels.importing.octave import read_octave
+from hpbench.channels.importing.octave_text import is_octave_text, read_octave_text
 from hpbench.channels.importing.raw import WINDOW_BYTES, Cursor, Scratch
+from hpbench.channels.importing.torch_files import OLD_MAGIC, index_name, read_old_torch, read_torch
 from hpbench.channels.store import ChannelSet
 from hpbench.errors import InputError
 from hpbench.toolbox import Array
 
 _GZIP = b"\x1f\x8b"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_KINDS = "hpbench reads .mat (v5 to v7.3), Octave's binary saves, .npy, .npz and HDF5."
+_KINDS = "hpbench reads .mat (v5 to v7.3), Octave's saves, .npy, .npz, .pt, HDF5 and CSV."
+_SPREADSHEET = "is a spreadsheet, which hpbench does not read. Save the sheet as CSV."
+_NOT_READ = (
+    (rb"version https://git-lfs", "is a Git LFS pointer. Fetch the data with `git lfs pull`."),
+    (rb"\xd0\xcf\x11\xe0", _SPREADSHEET),
+    (
+        rb"\x80[\x02-\x05]|\(+[dl]p\d+\n|[]}]q[\0\1]|\(?c(numpy|copy_reg)[\w.]*\n",
+        "is a Python pickle, which hpbench never opens because it can run code. If you trust it, "
+        "load it yourself and save the array with `np.save`.",
+    ),
+    (
+        # In either byte order: a type code, two sizes, whether it is complex, and a name's length.
+        rb"([\0-\x35]\0\0\0.{8}[\0\1]\0\0\0.\0\0\0|\0\0[\3\4].{9}\0\0\0[\0\1]\0\0\0.)[A-Za-z]",
+        "is a MAT file of version 4, which hpbench does not read. In MATLAB or Octave, load it and "
+        "save it again with `save -v7 channels.mat`.",
+    ),
+)
+_WIDE_TEXT = (
+    (rb"\xff\xfe\0\0|\0\0\xfe\xff", "utf-32"),
+    (rb"\xff\xfe|\xfe\xff", "utf-16"),
+    (rb"[^\0]\0[^\0]\0", "utf-16-le"),
+    (rb"\0[^\0]\0[^\0]", "utf-16-be"),
+)
 
 
 @dataclass(frozen=True)
@@ -45,14 +75,10 @@ def open_source(path: Path, scratch: Scratch) -> Source:
     head = data.peek(128)
     if head.startswith(b"\x93NUMPY"):
         return Source(path, constants({"array": read_npy(data)}))
-    if head.startswith(b"PK"):
-        root = read_npz(data.file, scratch)
-        if not root.fields:
-            raise InputError(
-                f"{path} is a zip archive with no NumPy arrays in it. Unpack it or, if PyTorch "
-                f"saved it, save `tensor.numpy()` with `np.save`. {_KINDS}"
-            )
-        return Source(path, root)
+    if head.startswith((b"PK\x03", b"PK\x05")):
+        return Source(path, _zipped(path, data, scratch))
+    if head.startswith(b"\x80") and OLD_MAGIC in head[:32]:
+        return Source(path, read_old_torch(path, data))
     if head.startswith(b"Octave-1-"):
         return Source(path, read_octave(data), matlab=True)
     if head[124:] in (b"\x00\x01IM", b"\x01\x00MI"):
@@ -60,7 +86,8 @@ def open_source(path: Path, scratch: Scratch) -> Source:
     # HDF5's signature follows a user block, whose size is a power of two.
     starts = (start for start in (0, *(2**n for n in range(9, 40))) if start < data.end)
     if not any(replace(data, at=start).peek(8) == _HDF5 for start in starts):
-        raise _unknown(path, head)
+        _refuse_known(path, head)
+        return Source(path, _text(path, data, scratch), matlab=True)
     tree = scratch.enter_context(h5py.File(data.file) if packed else hdf5.open_readonly(path))
     if head.startswith(b"MATLAB"):
         return Source(path, Hdf5Reader(path, "matlab", scratch).group(tree), matlab=True)
@@ -73,39 +100,74 @@ def open_source(path: Path, scratch: Scratch) -> Source:
     return Source(path, Hdf5Reader(path, "plain", scratch).group(tree))
 
 
+def _zipped(path: Path, data: Cursor, scratch: Scratch) -> Struct:
+    archive = scratch.enter_context(zipfile.ZipFile(data.file))
+    if index := index_name(archive):
+        return read_torch(path, archive, index, scratch)
+    if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()):
+        raise InputError(f"{path} {_SPREADSHEET}")
+    root = read_npz(archive, scratch)
+    if not root.fields:
+        raise InputError(f"{path} is a zip archive with no NumPy arrays in it. Unpack it. {_KINDS}")
+    return root
+
+
+def _text(path: Path, data: Cursor, scratch: Scratch) -> Struct:
+    head = data.peek(16)
+    text = _as_utf8(data, scratch)
+    if is_octave_text(text):
+        return read_octave_text(text, scratch)
+    if b"\0" not in text.peek(1024) and (table := read_csv(path, text, scratch)):
+        return constants({"table": table})
+    raise InputError(
+        f"{path} is another kind of file: it starts with {head!r}, and has no rows of numbers. "
+        f"{_KINDS} Save the channels as one of those."
+    )
+
+
+def _as_utf8(data: Cursor, scratch: Scratch) -> Cursor:
+    """Text with no byte-order mark. Any code page of single bytes spells numbers as UTF-8 does."""
+    head = data.peek(4)
+    if head.startswith(codecs.BOM_UTF8):
+        data.take(len(codecs.BOM_UTF8))
+    encoding = next((name for start, name in _WIDE_TEXT if re.match(start, head, re.DOTALL)), None)
+    if encoding is None:
+        return data
+    pieces = iter(lambda: data.read(min(data.left, WINDOW_BYTES)), b"")
+    return scratch.store(
+        map(str.encode, codecs.iterdecode(pieces, encoding, "replace")), scratch.new_file()
+    )
+
+
 def _stored(stored: ChannelSet) -> Source:
     """A channel set, seen as its export would be."""
 
-    def read(box: Box) -> Array:
-        block = stored.read(box[0].start, box[0].stop)
-        return block.of_users(box[1]).matrices()[:, :, box[2], box[3]]
+    header, shape = stored.header, export_shape(stored.header)
+    system, step = header.system(), header.fitting_in_memory(header.subcarriers)
+
+    def read(name: str, box: Box) -> Array:
+        parts = []
+        for start in range(box[0].start, box[0].stop, step):
+            block = stored.read(start, min(start + step, box[0].stop))
+            if name == "estimate" and block.estimate is not None:
+                block = replace(block, data=block.estimate)
+            parts.append(block.band(system).reshape(-1, *shape[1:])[:, *box[1:]].copy())
+        return np.concatenate(parts)
 
     fields: dict[str, Node] = {
         name: Numbers(value.shape, value.dtype, value.__getitem__)
-        for name, value in export_notes(stored.header).items()
+        for name, value in export_notes(header).items()
     }
-    fields["H"] = Numbers(stored.header.shape, stored.matrix_type, read)
+    for name in ("H", "estimate")[: 1 + header.has_estimate]:
+        fields[name] = Numbers(shape, stored.matrix_type, partial(read, name))
     return Source(stored.path, constants(fields), stored=stored)
 
 
-def _unknown(path: Path, head: bytes) -> InputError:
+def _refuse_known(path: Path, head: bytes) -> None:
     if not head:
-        return InputError(f"{path} is empty. Copy it or make it again.")
-    if head.startswith((b"MATLAB", b"\x93NUM", b"\x89HD", b"Octave")):
-        return hdf5.damaged(path, "its header is incomplete")
-    if head.startswith((b"# Created by Octave", b"# name:")):
-        return InputError(
-            f"{path} is in Octave's text format, which hpbench does not read. In Octave, load it "
-            "and save it again with `save -v7 channels.mat`."
-        )
-    if head.startswith(b"version https://git-lfs"):
-        return InputError(f"{path} is a Git LFS pointer. Fetch the data with `git lfs pull`.")
-    if head[:2] in (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"):
-        return InputError(
-            f"{path} is a Python pickle, which hpbench never opens because it can run code. If "
-            "you trust it, load it yourself and save the array with `np.save`."
-        )
-    return InputError(
-        f"{path} is another kind of file: it starts with {head[:16]!r}. {_KINDS} "
-        "Save the channels as one of those."
-    )
+        raise InputError(f"{path} is empty. Copy it or make it again.")
+    if re.match(rb"MATLAB \d\.\d MAT|\x93NUM|\x89HD|Octave-", head):
+        raise hdf5.damaged(path, "its header is incomplete")
+    for start, what in _NOT_READ:
+        if re.match(start, head, re.DOTALL):
+            raise InputError(f"{path} {what}")

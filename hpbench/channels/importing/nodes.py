@@ -25,7 +25,7 @@ class Numbers:
     read: Callable[[Box], Array]
 
     def whole(self) -> Array:
-        return self.read(tuple(slice(0, length) for length in self.shape))
+        return self.read(whole_box(self.shape))
 
 
 @dataclass(frozen=True)
@@ -110,6 +110,22 @@ def require_cells(count: int) -> None:
 
 def lengths(box: Box) -> Shape:
     return tuple(part.stop - part.start for part in box)
+
+
+def whole_box(shape: Shape) -> Box:
+    return tuple(slice(0, length) for length in shape)
+
+
+def along(box: Box, axis: int, start: int, stop: int) -> Box:
+    """The same box, but for one axis."""
+    return (*box[:axis], slice(start, stop), *box[axis + 1 :])
+
+
+def in_halves(read: Callable[[Box], Array], box: Box, axis: int) -> Array:
+    start, stop = box[axis].start, box[axis].stop
+    middle = (start + stop) // 2
+    halves = read(along(box, axis, start, middle)), read(along(box, axis, middle, stop))
+    return np.concatenate(halves, axis)
 
 
 def _is_real(dtype: np.dtype[Any]) -> bool:

@@ -25,8 +25,7 @@ def read_npy(data: Cursor) -> Node:
     return PICKLED if dtype.hasobject else rest.array(shape, dtype, by_columns)
 
 
-def read_npz(file: IO[bytes], scratch: Scratch) -> Struct:
-    archive = scratch.enter_context(zipfile.ZipFile(file))
+def read_npz(archive: zipfile.ZipFile, scratch: Scratch) -> Struct:
     names = [name for name in archive.namelist() if name.endswith(".npy")]
     return Struct({name[:-4]: cache(partial(_member, archive, name, scratch)) for name in names})
 

@@ -12,15 +12,15 @@ from hpbench.toolbox.lowrank import SINGLE_NOISE
 _SAMPLED_MATRICES = 64
 
 
-def is_single(pieces: Callable[[], Iterator[Array]], noted: tuple[int, ...] | None) -> bool:
+def is_single(pieces: Callable[[], Iterator[Array]], noted: tuple[float, ...] | None) -> bool:
     """By their type, an export's note or their values. Warns where only their rank suggests it."""
-    rest = pieces()
+    rest = (piece[:, 0] for piece in pieces())
     first = next(rest)
     if first.dtype == np.complex64 or noted == (32,):
         return True
     if not noted and _fits_single(first) and all(map(_fits_single, rest)):
         return True
-    if _has_noise_floor(first.reshape(-1, *first.shape[2:])[:_SAMPLED_MATRICES]):
+    if _has_noise_floor(first.reshape(-1, *first.shape[-2:])[:_SAMPLED_MATRICES]):
         notify(
             "The values are doubles, but most matrices have singular values at the level of single "
             "precision's rounding. If they once were singles, import them with --precision single: "

@@ -1,49 +1,84 @@
-"""The axis orders of the tools that people make channels with."""
+"""How the tools that people make channels with lay them out. `layouts` reads these rows."""
 
-from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
 
-from hpbench.channels.importing.axes import ORDER, Axes
-from hpbench.channels.importing.formats import Source
-from hpbench.channels.importing.variables import Variable, describe
 from hpbench.errors import InputError, suggest
 
-# A layout names each axis, and one that is not hpbench's is kept at index 0.
-_OURS = (*ORDER, "complex")
+
+@dataclass(frozen=True, kw_only=True)
+class Preset:
+    layouts: tuple[str, ...]
+    """The first that fits is taken, and index 0 is kept of each axis that is not hpbench's.
+
+    The indices of cells are in braces. `a/b` is a in a frequency response and b in an impulse
+    response. A layout with `complex` fits only real numbers, and one with a plain `path` only a
+    variable in `impulse_names`.
+    """
+    antenna_order: str
+    impulse_names: tuple[str, ...] = ()
+    """What the producer calls the coefficients of an impulse response."""
+    one_rx: str | None = None
+    """What a narrowband matrix may be instead: a band, for a user with one antenna."""
+    one_rx_name: str | None = None
+    """The variable in which that is the likelier reading, unless beside it is one of:"""
+    several_rx_names: tuple[str, ...] = ()
+    remark: str = ""
 
 
-def _deepmimo(variable: Variable) -> list[str]:
-    nested = len(variable.outline()[0]) == 2
-    return ["base station"] * nested + ["user", "rx", "tx", "subcarrier"]
+def _sionna(link: str, remark: str = "") -> Preset:
+    layout = f"{link}, time step/path, subcarrier/time step"
+    return Preset(
+        layouts=(layout, f"complex, {layout}"),
+        antenna_order="pol,y,z",
+        impulse_names=("a",),
+        remark=remark,
+    )
 
 
-def _sionna(variable: Variable, *, batch: bool, uplink: bool) -> list[str]:
-    station, users = ["base station", "tx"], ["user", "rx"]
-    link = station + users if uplink else users + station
-    layout = ["realization"] * batch + link + ["time step", "subcarrier"]
-    pair = len(variable.shape) == len(layout) + 1 and not variable.is_complex
-    return ["complex"] * pair + layout
+_TRANSPOSED = "The downlink is taken as the uplink's transpose, with no conjugate."
 
-
-def _quadriga(variable: Variable) -> list[str]:
-    links = ["user", "base station"][: len(variable.outline()[0])]
-    return [*links, "rx", "tx", "subcarrier", "realization"]
-
-
-def _mathworks(variable: Variable) -> list[str]:
-    cells = len(variable.outline()[0])
-    wideband = len(variable.shape) - cells > 2
-    return ["user"] * bool(cells) + ["subcarrier"] * wideband + ["tx", "rx"]
-
-
-PRESETS: dict[str, Callable[[Variable], list[str]]] = {
-    "deepmimo": _deepmimo,
-    "sionna-phy-downlink": partial(_sionna, batch=True, uplink=False),
-    "sionna-phy-uplink": partial(_sionna, batch=True, uplink=True),
-    "sionna-rt-downlink": partial(_sionna, batch=False, uplink=False),
-    "sionna-rt-uplink": partial(_sionna, batch=False, uplink=True),
-    "quadriga": _quadriga,
-    "mathworks": _mathworks,
+PRESETS = {
+    "deepmimo": Preset(
+        layouts=(
+            "user, rx, tx, subcarrier/path",
+            "user, rx, tx, subcarrier/path, time step",
+            "{user} rx, tx, subcarrier/path",
+            "{base station, user} rx, tx, subcarrier/path",
+            "{base station} user, rx, tx, subcarrier/path",
+            "{base station} user, rx, tx, subcarrier/path, time step",
+        ),
+        antenna_order="z,y",
+        # Version 1, whose users have only a channel and a place.
+        one_rx="tx, subcarrier",
+        one_rx_name="channel",
+        several_rx_names=("path_params", "LoS_status", "rotation"),
+    ),
+    "sionna-phy-downlink": _sionna("realization, user, rx, base station, tx"),
+    "sionna-phy-uplink": _sionna("realization, base station, tx, user, rx", _TRANSPOSED),
+    "sionna-rt-downlink": _sionna("user, rx, base station, tx"),
+    "sionna-rt-uplink": _sionna("base station, tx, user, rx", _TRANSPOSED),
+    "quadriga": Preset(
+        layouts=(
+            "rx, tx, subcarrier/path, realization",
+            "{user} rx, tx, subcarrier/path, realization",
+            "{user, base station} rx, tx, subcarrier/path, realization",
+        ),
+        antenna_order="y,z,pol",
+        impulse_names=("coeff", "Pcoeff"),
+    ),
+    "mathworks": Preset(
+        layouts=(
+            "time step, path, tx, rx",
+            "tx, rx",
+            "subcarrier/path, tx, rx",
+            "{user} time step, path, tx, rx",
+            "{user} tx, rx",
+            "{user} subcarrier/path, tx, rx",
+        ),
+        antenna_order="pol,y,z",
+        impulse_names=("pathGains", "pathgains"),
+        one_rx="subcarrier, tx",
+    ),
 }
 
 
@@ -57,26 +92,3 @@ def preset_name(text: str) -> str:
     if name not in PRESETS:
         raise InputError(f"--preset: '{text}' is no preset. {suggest(name, PRESETS)}")
     return name
-
-
-def preset_axes(name: str, source: Source, variable: Variable) -> tuple[Axes, str]:
-    """The axes, and in words what was chosen."""
-    layout = PRESETS[name](variable)
-    shape = variable.shape
-    if not (len(shape) == len(layout) or (source.matlab and 0 < len(shape) < len(layout))):
-        raise InputError(
-            f"{source.path}: {variable.name} is {describe(variable.node)}, and the {name} preset "
-            f"expects ({', '.join(layout)}). Name the axes with --axes instead."
-        )
-    # MATLAB drops trailing axes of length 1.
-    layout = layout[: len(shape)]
-    choices = [
-        f"{axis} 0 of {length:,}"
-        for axis, length in zip(layout, shape, strict=True)
-        if axis not in _OURS
-    ]
-    words = f"The {name} preset reads the axes as ({', '.join(layout)})"
-    words += f" and keeps {', '.join(choices)}." if choices else "."
-    if name.endswith("uplink"):
-        words += " The downlink is taken as the uplink's transpose, with no conjugate."
-    return tuple(axis if axis in _OURS else 0 for axis in layout), words

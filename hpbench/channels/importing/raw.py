@@ -14,7 +14,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from hpbench.channels.importing.nodes import Box, Numbers, Other, Shape, lengths, numbers
+from hpbench.channels.importing.nodes import Box, Numbers, Other, Shape, in_halves, lengths, numbers
 from hpbench.files import require_disk
 from hpbench.toolbox import Array
 
@@ -79,6 +79,19 @@ class Cursor:
             *outer, first = (i - part.start for i, part in zip(corner, box, strict=False))
             values[tuple(outer)][first : first + rows] = window[:, *box[axis + 1 :]]
         return values
+
+    def strided(self, dtype: np.dtype[Any], offset: int, strides: Shape, box: Box) -> Array:
+        """Part of any view of these bytes. The offset and the strides count entries."""
+        first = offset + sum(part.start * step for part, step in zip(box, strides, strict=True))
+        spans = [(n - 1) * step for n, step in zip(lengths(box), strides, strict=True)]
+        size = (sum(spans) + 1) * dtype.itemsize
+        if size > WINDOW_BYTES:
+            read = partial(self.strided, dtype, offset, strides)
+            return in_halves(read, box, spans.index(max(spans)))
+        start = self.at + first * dtype.itemsize
+        window = np.memmap(self.file, np.uint8, "r", start, size)
+        steps = [step * dtype.itemsize for step in strides]
+        return np.ndarray(lengths(box), dtype, window, strides=steps).copy("K")
 
 
 class Scratch(ExitStack):

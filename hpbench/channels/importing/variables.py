@@ -1,8 +1,10 @@
 """Finding a variable by its name, and showing what a file holds."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -21,6 +23,11 @@ _CELLS_SHOWN = 4
 class Variable:
     name: str
     node: Node
+
+    @property
+    def field(self) -> str:
+        """The last part of its name."""
+        return re.split("[./]", self.name)[-1]
 
     def outline(self) -> tuple[Shape, Node]:
         """The axes that cells add, and what the first cell that is not empty holds."""
@@ -65,6 +72,19 @@ def find(source: Source, name: str) -> Variable:
             f"holds them, give its full name with --variable. {listing(source)}"
         )
     return variable
+
+
+def neighbours(source: Source, variable: Variable) -> dict[str, Callable[[], Variable]]:
+    """The other fields of the file, struct or group that holds it."""
+    prefix = variable.name.removesuffix(variable.field).removeprefix("/")
+    parent = _descend(source.root, prefix[:-1]) if prefix else source.root
+    inner = Variable(prefix, parent or EMPTY).outline()[1]
+
+    def load(name: str) -> Variable:
+        return Variable(name, _descend(source.root, name) or EMPTY)
+
+    fields = inner.fields if isinstance(inner, Struct) else {}
+    return {field: partial(load, prefix + field) for field in fields if field != variable.field}
 
 
 def _descend(node: Node, name: str, depth: int = 0) -> Node | None:

@@ -1,5 +1,5 @@
 % Writes the files in this folder: `octave-cli make.m`.
-% Each value spells its own indices, as `coded` in tests/test_import.py does.
+% Each value spells its own indices, as `coded` in tests/channel_files.py does.
 save_header_format_string("");  % The default names the user and the host.
 [r, u, i, j] = ndgrid(0:1, 0:2, 0:1, 0:1);
 code = 1000 * r + 100 * u + 10 * i + j;
@@ -28,7 +28,9 @@ save("-v7", "v7.mat", others{:}, "H_single", channels{:});
 save("-binary", "binary.bin", others{:}, "pattern", "named", "closure", "H_single", channels{:});
 save("-binary", "-zip", "binary.gz", channels{:});
 save("-float-binary", "float.bin", "H");
-save("-text", "text.txt", "scale");
+lines = "one\n# name: H\n"; rows = ["ab"; "cd"]; missing = NA; shadow = @(x) x * counts;
+save("-text", "text.txt", others{:}, "pattern", "named", "H_single", channels{:}, "shadow", ...
+     "lines", "rows", "missing");
 % Octave's HDF5 is mostly padding.
 save("-hdf5", "hdf5", common{:}, channels{:});
 gzip("hdf5");

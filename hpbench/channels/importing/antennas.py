@@ -1,0 +1,145 @@
+"""The shapes of the two arrays, and the order of their antennas."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpbench.channels.importing.presets import PRESETS
+from hpbench.channels.importing.request import Request
+from hpbench.channels.store import Header
+from hpbench.errors import InputError, counted, notify
+from hpbench.interfaces.system import ArrayShape, parse_shape, shape_text, squarest
+from hpbench.toolbox import Array
+
+OWN_ORDER = ("pol", "y", "z")
+"""Slowest first."""
+
+
+@dataclass(frozen=True)
+class _End:
+    """The base station's array, or a user's."""
+
+    option: str
+    shape: ArrayShape | None
+    """As that option states it."""
+    places: Array | None
+    """Where the file has each of hpbench's antennas. None if it has them in hpbench's order."""
+
+
+@dataclass(frozen=True)
+class Antennas:
+    bs: _End
+    user: _End
+    order: str
+    """The file's."""
+    preset: str | None
+    """The one that gave that order, unless the user did."""
+
+    @classmethod
+    def stated(cls, request: Request, header: Header) -> "Antennas":
+        preset = header.origin.get("preset") if request.antenna_order is None else None
+        text = PRESETS[preset].antenna_order if preset else request.antenna_order
+        order = OWN_ORDER if text is None else _parse_order(text)
+        bs = _end("--bs-array", request.bs_array, header.bs_antennas, order)
+        user = _end("--user-array", request.user_array, header.user_antennas, order)
+        return cls(bs, user, ",".join(order), preset)
+
+    def noted_in(self, header: Header) -> Header:
+        return replace(
+            header,
+            bs_array=self.bs.shape or header.bs_array,
+            user_array=self.user.shape or header.user_array,
+            origin=header.origin | ({"antenna_order": self.order} if self._reordered() else {}),
+        )
+
+    def reorder(self, matrices: Array) -> Array:
+        """(..., rx, tx), from the file's order to hpbench's."""
+        for axis, end in ((-2, self.user), (-1, self.bs)):
+            matrices = matrices if end.places is None else matrices.take(end.places, axis)
+        return matrices
+
+    def tell(self, header: Header) -> list[str]:
+        _warn_of_unstated(header)
+        lines = []
+        for end, shape in self._reordered():
+            lines.append(
+                f"Reordered the antennas of {end.option} {shape_text(shape)} from the file's "
+                f"{self.order} to hpbench's {','.join(OWN_ORDER[-len(shape) :])} (slowest first), "
+                "which exports and designs have too."
+            )
+            if self.preset and len(shape) == 2 and shape[0] != shape[1]:
+                notify(
+                    f"{end.option} {shape_text(shape)} is read as {shape[0]} along y by {shape[1]} "
+                    f"along z, and the {self.preset} preset puts the antenna order right, which "
+                    "hpbench 0.1.0 did not. If you gave the shape reversed to make up for that, "
+                    f"give {shape[1]}x{shape[0]} now. "
+                    f"--antenna-order {self.order} ends this warning."
+                )
+        return lines
+
+    def _reordered(self) -> list[tuple[_End, ArrayShape]]:
+        ends = self.bs, self.user
+        return [(end, end.shape) for end in ends if end.shape and end.places is not None]
+
+
+def _parse_order(text: str) -> tuple[str, ...]:
+    words = re.split(r"\s*[,;]\s*|\s+", text.strip(" ()[]").lower())
+    order = tuple(re.sub("^polari[sz]ations?$", "pol", word) for word in words)
+    if not set(order) <= set(OWN_ORDER) or len(set(order)) < len(order):
+        raise InputError(
+            f"--antenna-order {text} is no order. List y, z and pol, each at most once and slowest "
+            "first: z,y is a file in which y changes fastest."
+        )
+    return order
+
+
+def _end(option: str, text: str | None, antennas: int, order: tuple[str, ...]) -> _End:
+    if text is None:
+        return _End(option, None, None)
+    shape = parse_shape(text)
+    if shape is None:
+        raise InputError(
+            f"{option} {text} is no shape. Write it as 16x16, as 64x1 for a line, or as 4x2x2 for "
+            "two polarisations."
+        )
+    if (stated := math.prod(shape)) != antennas:
+        dual = f" If it is dual-polarised, that is {shape_text(shape)}x2."
+        raise InputError(
+            f"{option} {text} has {counted(stated, 'antenna')}, and the channels have "
+            f"{antennas:,}. Check it, and the order of --axes."
+            + dual
+            * (len(shape) == 2 and 2 * stated == antennas)
+        )
+    sides = {name: n for name, n in zip(("y", "z", "pol"), shape, strict=False) if n > 1}
+    if len(sides) > 1 and (missing := sides.keys() - set(order)):
+        raise InputError(
+            f"{option} is {text}, and the antenna order {','.join(order)} does not place "
+            f"{' or '.join(sorted(missing))}. Give --antenna-order in full, slowest first, as in "
+            "pol,z,y."
+        )
+    theirs = [name for name in order if name in sides]
+    ours = [name for name in OWN_ORDER if name in theirs]
+    if theirs == ours:
+        return _End(option, shape, None)
+    grid = np.arange(antennas).reshape([sides[name] for name in theirs])
+    return _End(option, shape, grid.transpose([theirs.index(name) for name in ours]).ravel())
+
+
+def _warn_of_unstated(header: Header) -> None:
+    ends = (
+        ("--bs-array", header.bs_antennas, header.bs_array),
+        ("--user-array", header.user_antennas, header.user_array),
+    )
+    # A prime number of antennas can only be a line.
+    unstated = [(option, n) for option, n, shape in ends if not shape and min(squarest(n)) > 1]
+    if unstated:
+        taken = " and ".join(f"{option} {shape_text(squarest(n))}" for option, n in unstated)
+        option, count = unstated[0]
+        notify(
+            f"The array shape is not stated, so the squarest is taken: {taken}, with one "
+            "polarisation and the antennas as they come. Schemes that pick from a grid of beams "
+            "depend on it: omp on the shape, and bd on a user's polarisations. State it if you use "
+            f"them: {option} {count}x1 is a line, and a third number counts polarisations."
+        )

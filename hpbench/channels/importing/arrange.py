@@ -1,0 +1,192 @@
+"""From a variable and the names of its axes to channels in hpbench's order."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpbench import hdf5
+from hpbench.channels.importing import nodes, views
+from hpbench.channels.importing.axes import Axes, Name, Split, axes_text, names_of
+from hpbench.channels.importing.cells import Stacker, index_error, require_users, without_spare_name
+from hpbench.channels.importing.formats import Source
+from hpbench.channels.importing.nodes import Box, Numbers, Shape
+from hpbench.channels.importing.variables import Variable, describe
+from hpbench.errors import InputError
+from hpbench.toolbox import Array
+
+READ_BYTES = 48 * 2**20
+# Any larger, and a sum of squares is infinite in double precision.
+_LARGEST = 1e140
+
+
+@dataclass(frozen=True)
+class NamedArray:
+    """An array with a name for each axis. One of which an index is kept still has all of them."""
+
+    values: Numbers
+    names: tuple[Name, ...]
+
+    def places(self, *names: str) -> list[int]:
+        return [axis for name in names for axis, named in enumerate(self.names) if named == name]
+
+    def length(self, name: str) -> int:
+        return math.prod(self.values.shape[axis] for axis in self.places(name))
+
+    def kept(self) -> Box:
+        pairs = zip(self.names, self.values.shape, strict=True)
+        return tuple(slice(n, n + 1) if isinstance(n, int) else slice(0, size) for n, size in pairs)
+
+
+@dataclass(frozen=True)
+class Channels:
+    """The true channels and, second along the axis named `view`, any estimate of them."""
+
+    source: Source
+    array: NamedArray
+
+    @classmethod
+    def of(cls, source: Source, arrays: Sequence[NamedArray]) -> "Channels":
+        values = views.side_by_side([array.values for array in arrays])
+        return cls(source, NamedArray(values, ("view", *arrays[0].names)))
+
+    @property
+    def dtype(self) -> np.dtype[np.complexfloating]:
+        return nodes.complex_type(self.array.values.dtype)
+
+    def lengths(self, *names: str) -> Shape:
+        return tuple(map(self.array.length, names))
+
+    def pieces(self) -> Iterator[Array]:
+        """All in order, as (realization, view, subcarrier, user, rx, tx)."""
+        return self._pieces(["realization"], ["view", "subcarrier", "user", "rx", "tx"])
+
+    def users(self) -> Iterator[Array]:
+        """Each realisation's users in turn, as (user, view, subcarrier, rx, tx)."""
+        return self._pieces(["realization", "user"], ["view", "subcarrier", "rx", "tx"])
+
+    def _pieces(self, leading: list[str], whole: list[str]) -> Iterator[Array]:
+        values, box = self.array.values, list(self.array.kept())
+        order = self.array.places(*leading, *whole)
+        order += [axis for axis in range(len(box)) if axis not in order]
+        places, inner = self.array.places(*leading), self.lengths(*whole)
+        most = max(1, READ_BYTES // (self.dtype.itemsize * math.prod(inner)))
+        for run in _runs(tuple(values.shape[axis] for axis in places), most):
+            for axis, part in zip(places, run, strict=False):
+                box[axis] = part
+            with hdf5.reading(self.source.path):
+                piece = np.ascontiguousarray(values.read(tuple(box)).transpose(order), self.dtype)
+            yield piece.reshape(-1, *inner)
+
+
+def _runs(shape: Shape, most: int) -> Iterator[Box]:
+    """Boxes of at most `most` entries along the first axes, which cover `shape` in C order."""
+    if math.prod(shape) <= most:
+        yield ()
+        return
+    axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= most)
+    step = most // math.prod(shape[axis + 1 :])
+    for outer in itertools.product(*map(range, shape[:axis])):
+        for start in range(0, shape[axis], step):
+            yield (*(slice(i, i + 1) for i in outer), slice(start, min(start + step, shape[axis])))
+
+
+def arrange(
+    source: Source, real: Variable, imag: Variable | None, axes: Axes, users: Sequence[int] | None
+) -> NamedArray:
+    """The variable as one complex array. `users` are those that are kept, if not all."""
+    array = _named(source, real, axes, users)
+    if imag and "complex" in array.names:
+        raise InputError("--imag and a complex axis both give the imaginary part. Keep one.")
+    if imag:
+        other = _named(source, imag, axes, users)
+        require_alike(source, (real, array), (imag, other), "The real and imaginary parts")
+        parts = [array.values, other.values]
+    elif "complex" in array.names:
+        if (length := array.length("complex")) != 2:
+            raise InputError(
+                f"{source.path}: the complex axis of {real.name} ({describe(real.node)}) has "
+                f"length {length:,}, and must have 2. Check the order of --axes."
+            )
+        parts = [views.taken(array.values, array.names.index("complex"), [i]) for i in (0, 1)]
+    else:
+        return array
+    if any(part.dtype.kind == "c" for part in parts):
+        raise InputError(
+            f"{source.path}: the values are already complex. Leave out --imag and the complex axis."
+        )
+    return replace(array, values=nodes.joined(*parts))
+
+
+def require_alike(
+    source: Source, one: tuple[Variable, NamedArray], other: tuple[Variable, NamedArray], what: str
+) -> None:
+    if len({(array.names, nodes.lengths(array.kept())) for _, array in (one, other)}) > 1:
+        first, second = (f"{v.name} is {describe(v.node)}" for v, _ in (one, other))
+        raise InputError(f"{source.path}: {first} and {second}. {what} must have one shape.")
+
+
+def _named(
+    source: Source, variable: Variable, axes: Axes, users: Sequence[int] | None
+) -> NamedArray:
+    axes = without_spare_name(source, variable, axes)
+    values = Stacker(source, variable, axes, users).stack()
+    array = _finite(source, variable, split_axes(source, variable, values, axes))
+    if users is None:
+        return array
+    require_users(source, users, array.length("user"))
+    return keep_users(array, users)
+
+
+def keep_users(array: NamedArray, users: Sequence[int]) -> NamedArray:
+    if "user" not in array.names:
+        return array
+    return replace(array, values=views.taken(array.values, array.names.index("user"), users))
+
+
+def split_axes(source: Source, variable: Variable, values: Numbers, axes: Axes) -> NamedArray:
+    """From the last axis to the first, so that the places of those still to come stay put."""
+    for place, axis in reversed(list(enumerate(axes))):
+        if not isinstance(axis, Split):
+            continue
+        length, stated = values.shape[place], math.prod(n or 1 for n in axis.lengths)
+        parts = tuple(n or length // stated for n in axis.lengths)
+        if math.prod(parts) != length:
+            unequal = " All users must have the same number of antennas." * ("user" in axis.names)
+            raise InputError(
+                f"{source.path}: {axis} cannot split an axis of length {length:,} in "
+                f"{variable.name} ({describe(variable.node)}). Check the lengths, and the order of "
+                f"--axes.{unequal}"
+            )
+        for name, part in zip(axis.names, parts, strict=True):
+            if isinstance(name, int) and name >= part:
+                raise index_error(source, variable, name, part)
+        values = views.split(values, place, parts)
+    return NamedArray(values, names_of(axes))
+
+
+def _finite(source: Source, variable: Variable, array: NamedArray) -> NamedArray:
+    """The same array, which refuses a value that is no channel as it is read."""
+
+    def read(box: Box) -> Array:
+        values = array.values.read(box)
+        flat = np.ascontiguousarray(values.ravel("K"))
+        parts = flat.view(flat.real.dtype)
+        with np.errstate(invalid="ignore"):
+            if max(float(parts.max()), -float(parts.min())) < _LARGEST:
+                return values
+            good = np.abs(values.astype(complex)) < _LARGEST
+        place = np.unravel_index(np.argmin(good), good.shape)
+        index = [part.start + int(i) for part, i in zip(box, place, strict=True)]
+        value = complex(values[place])
+        what = (
+            "NaN" if np.isnan(value) else "infinite" if np.isinf(value) else "too large to square"
+        )
+        raise InputError(
+            f"{source.path}: {variable.name}{index} is {what} (along {axes_text(array.names)}, "
+            "counting from 0). Mend it where the file was made."
+        )
+
+    return replace(array, values=replace(array.values, read=read))
