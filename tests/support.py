@@ -28,7 +28,12 @@ ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 HPBENCH = [sys.executable, "-m", "hpbench"]
 REGISTRY = Registry()
-PRECODERS = [e.name for e in REGISTRY.of_kind("precoder") if e.origin.built_in]
+# Those that run where a scenario names no scheme.
+PRECODERS = [
+    entry.name
+    for entry in REGISTRY.of_kind("precoder")
+    if entry.origin.built_in and entry.plugin.architectures[0] == "fully-connected"
+]
 SMALL = {
     "bs_antennas": 16,
     "user_antennas": 4,

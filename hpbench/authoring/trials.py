@@ -26,6 +26,7 @@ def ordinary_trials() -> Iterator[Trial]:
     yield _trial("3 users, 32 and 8 antennas, 4 chains, 2 streams", 3, 32, 8, 4, 2, realizations=4)
     yield _matrices(_trial("channels given without their paths", 2, 16, 4, 2, 2, realizations=4))
     yield _trial("one user with one stream", 1, 16, 4, 2, 1, realizations=4)
+    yield _trial("one user with a chain for each stream", 1, 16, 4, 3, 3, realizations=4)
 
 
 def hard_trials() -> Iterator[Trial]:

@@ -243,7 +243,8 @@ def _every_scheme(registry: Registry) -> list[Scheme]:
 
     for entry in registry.of_kind("precoder"):
         add(entry, precoder=entry.name)
-    used = [scheme.name_of("combiner") for scheme in schemes]
+    # A combiner with the name of a joint design is the one inside it.
+    used = [s.name_of("combiner" if "combiner" in s.choices else "precoder") for s in schemes]
     lead = registry.default("precoder")
     for entry in registry.of_kind("combiner"):
         if entry.name not in used:
