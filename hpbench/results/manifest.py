@@ -33,6 +33,8 @@ class SchemeRecord(BaseModel):
     user_architecture: str = ""
     swept: dict[str, list[Any]] = {}
     """The options that it sweeps, as "precoder.max_iterations", with its own values of each."""
+    warning: str = ""
+    """What a reader must know before trusting its numbers. Every output marks the scheme."""
     plugins: list[PluginRecord]
 
     @property
