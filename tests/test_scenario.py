@@ -47,8 +47,8 @@ def meaning(content, folder):
 def test_sweeps_multiply_and_ranges_include_their_stop(tmp_path):
     points, schemes, channel, realizations, seed = meaning(CLEAN, tmp_path)
     swept = [(p["streams"], p["phase_bits"], p["snr_db"]) for p in points]
-    assert swept == [(s, b, snr) for s in (2, 1) for b in (1, None) for snr in (-10, 0, 10)]
-    assert points[0].system.bs_array == (16, 16)
+    assert swept == [(s, b, snr) for s in (2, 1) for b in (1, "ideal") for snr in (-10, 0, 10)]
+    assert points[0]["bs_array"] == "16x16"
     assert schemes[0]["combiner"] == "pe-altmin"
     assert (channel, realizations, seed) == (({"paths": 3}, "user"), 20, 3)
 
