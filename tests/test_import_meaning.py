@@ -179,6 +179,13 @@ def test_a_bare_array_could_be_either(run_import, case):
     np.testing.assert_allclose(stored(), response()[:realizations, 2, :users], rtol=1e-12)
 
 
+def test_an_impulse_response_saved_without_names(run_import):
+    np.savez("in.npz", sionna(TIMED), TAU)
+    options = ("--variable", "arr_0", "--preset", "sionna-phy-downlink", *BAND)
+    assert "arr_1 lies beside it" in run_import(*options, file="in.npz").stderr
+    np.testing.assert_allclose(stored(), response(), rtol=1e-12)
+
+
 def test_a_frequency_response_beside_the_impulse_response(run_import):
     gains = np.moveaxis(GAINS[:, 0], 0, -1)
     MATLAB["v7"]("in", {"H": gains, "coeff": gains, "delay": DELAYS[:, 0].T})

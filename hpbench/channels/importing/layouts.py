@@ -76,10 +76,14 @@ class _Chooser:
         )
 
     def delays(self, impulse: list[str]) -> list[str]:
-        """The variables beside it that are named as delays are, and have a shape that fits."""
+        """The variables beside it that are named or placed as delays are, and fit its shape."""
         shape = self.variable.shape + (1,) * (len(impulse) - len(self.variable.shape))
         beside = neighbours(self.source, self.variable)
         found = [load() for name, load in beside.items() if names_delays(name)]
+        # Sionna's pair (a, tau), saved without names.
+        second = beside.get({"0": "1", "arr_0": "arr_1"}.get(self.variable.field, ""))
+        if second and 3 <= len(second().shape) < len(shape):
+            found.append(second())
         real = [other for other in found if other.shape and not other.is_complex]
         return [other.name for other in real if placings(other.shape, shape, impulse)]
 
