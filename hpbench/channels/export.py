@@ -1,19 +1,25 @@
 """`hpbench channels export`: a set as plain matrices, for other programs."""
 
 import math
+import re
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.lib import format as npy
 
 from hpbench import hdf5, limits
+from hpbench.channels.reader import ChannelReader
 from hpbench.channels.store import BAND_KEYS, ChannelSet, Header, require_band
-from hpbench.errors import InputError
+from hpbench.errors import InputError, printable
 from hpbench.files import atomic, require_disk, require_new
+from hpbench.interfaces.system import System
+from hpbench.scenario.document import Normalization
+from hpbench.scenario.points import Geometry
 from hpbench.toolbox import Array
 
 SHAPE, PRECISION = "hpbench_shape", "hpbench_precision"
@@ -24,56 +30,95 @@ MAT_BYTES = 2**31 - 1024
 
 
 @dataclass(frozen=True)
-class _Export:
-    stored: ChannelSet
-    header: Header
-    """With the band that is asked for."""
+class Streamed:
+    """An array that comes a few realisations at a time."""
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return export_shape(self.header)
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    axes: str
+    pieces: Callable[[], Iterator[Array]]
+    in_mat: Callable[[Array], Array] = np.asarray
+    """Puts the whole array's axes in the order that a .mat file is to have."""
 
-    @property
-    def names(self) -> list[str]:
-        return ["H", *["estimate"] * self.header.has_estimate]
+    def fill(self, whole: Any) -> Any:
+        start = 0
+        for piece in self.pieces():
+            whole[start : start + len(piece)] = piece
+            start += len(piece)
+        return whole
 
-    def matrices(self, name: str) -> Iterator[tuple[slice, Array]]:
-        start, system = 0, self.header.system()
-        for block in self.stored.blocks(subcarriers=system.subcarriers):
-            if name == "estimate" and block.estimate is not None:
-                block = replace(block, data=block.estimate)
-            matrices = np.asarray(block.band(system), self.stored.matrix_type)
-            yield slice(start, start + len(block)), matrices.reshape(-1, *self.shape[1:])
-            start += len(block)
 
-    def texts(self) -> dict[str, str]:
-        return {"fingerprint": self.stored.fingerprint, "antenna_order": antenna_order(self.header)}
+Arrays: TypeAlias = Mapping[str, Streamed]
+Notes: TypeAlias = Mapping[str, Array | str]
 
 
 def export_set(
-    path: Path, out: Path, overwrite: bool = False, band: Mapping[str, Any] | None = None
+    path: Path,
+    out: Path,
+    overwrite: bool = False,
+    band: Mapping[str, Any] | None = None,
+    normalize: Normalization = "none",
 ) -> Header:
     """Returns what was written. `band` has values of `BAND_KEYS`, in place of the set's own."""
-    writers = {".npz": _write_npz, ".mat": _write_mat, ".h5": _write_hdf5, ".hdf5": _write_hdf5}
-    write = writers.get(out.suffix.lower())
-    if write is None:
-        raise InputError(f"{out} names no format. End it with {', '.join(writers)}.")
+    require_format(out)
     stored = ChannelSet(path)
-    export = _Export(stored, replace(stored.header, **band or {}))
-    require_band(stored.header, export.header.system(), str(path))
+    header = replace(stored.header, **band or {})
+    system, shape = header.system(), export_shape(header)
+    require_band(stored.header, system, str(path))
     require_target(path, out, overwrite)
-    size = math.prod(export.shape) * stored.matrix_type.itemsize
-    if write is _write_mat and size > MAT_BYTES:
-        raise InputError(
-            f"The matrices take {limits.size_text(size)}, and a .mat variable holds "
-            f"{limits.size_text(MAT_BYTES)}. Export to .h5, which MATLAB reads with h5read."
-        )
-    limits.require_at_most("The export's size in bytes", size, limits.SET_BYTES, "Store fewer.")
-    require_disk(out, size * len(export.names))
-    stored.survey()
-    with atomic(out) as scratch:
-        write(scratch, export)
-    return export.header
+
+    def pieces(name: str) -> Iterator[Array]:
+        geometry = Geometry(system.users, system.user_array, system.bs_array)
+        reader = ChannelReader(stored, geometry, normalize, system.subcarriers, with_estimate=True)
+        step = min(stored.header.block_size, header.fitting_in_memory(system.subcarriers))
+        for start in range(0, shape[0], step):
+            block = reader.read(np.arange(start, min(start + step, shape[0]))).normalized(system)
+            if name == "estimate" and block.estimate is not None:
+                block = replace(block, data=block.estimate)
+            yield np.asarray(block.band(system), stored.matrix_type).reshape(-1, *shape[1:])
+
+    axes = f"realization,{'subcarrier,' * (header.subcarriers > 1)}user,rx,tx"
+    arrays = {
+        name: Streamed(shape, stored.matrix_type, axes, partial(pieces, name))
+        for name in ("H", "estimate")[: 1 + header.has_estimate]
+    }
+    require_room(out, arrays)
+    conditions = export_conditions(header, system, normalize).items()
+    texts = {
+        "fingerprint": " ".join([stored.fingerprint, *(f"{k}={v}" for k, v in conditions)]),
+        "antenna_order": antenna_order(header),
+    }
+    write_arrays(out, arrays, {**export_notes(header), **texts})
+    return header
+
+
+def export_conditions(header: Header, system: System, normalize: str) -> dict[str, Any]:
+    """What the matrices depend on besides the set. It follows the fingerprint, to go with it."""
+    band = BAND_KEYS if header.paths and system.subcarriers > 1 else ()
+    conditions = {key: getattr(system, key) * 1 for key in band}
+    return conditions | ({} if normalize == "none" else {"normalize": normalize})
+
+
+def write_script(out: Path, header: Header) -> Path | None:
+    """The loop over a .mat export, unless a script of that name is there: it may be edited."""
+    import jinja2
+
+    # MATLAB runs only a file whose name is an identifier.
+    stem = re.sub(r"^[^a-zA-Z]*|[^a-zA-Z0-9]+", "_", out.stem).strip("_")[:50] or "my"
+    script = out.with_name(f"{stem}_designs.m")
+    if script.exists():
+        return None
+    source = Path(__file__).with_name("designs_script.m.jinja").read_text(encoding="utf-8")
+    text = jinja2.Template(source, trim_blocks=True, keep_trailing_newline=True).render(
+        channels=printable(out.name).replace("\n", " "),
+        designs=script.with_suffix(".mat").name,
+        band=header.subcarriers > 1,
+        estimate=header.has_estimate,
+        order=antenna_order(header),
+    )
+    with atomic(script) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+    return script
 
 
 def require_target(source: Path, out: Path, overwrite: bool) -> None:
@@ -88,9 +133,9 @@ def export_shape(header: Header) -> tuple[int, ...]:
     return header.realizations, *[count] * (count > 1), *header.shape[1:]
 
 
-def antenna_order(header: Header) -> str:
+def antenna_order(arrays: Header | System) -> str:
     """Slowest first."""
-    dual = any(len(shape or ()) > 2 for shape in (header.bs_array, header.user_array))
+    dual = any(len(shape or ()) > 2 for shape in (arrays.bs_array, arrays.user_array))
     return "pol,y,z" if dual else "y,z"
 
 
@@ -103,38 +148,63 @@ def export_notes(header: Header) -> dict[str, Array]:
     return {name: np.atleast_1d(value) * 1 for name, value in pairs if value is not None}
 
 
-def _write_npz(path: Path, export: _Export) -> None:
-    facts = {"descr": export.stored.matrix_type.str, "fortran_order": False, "shape": export.shape}
+def require_format(out: Path) -> None:
+    if out.suffix.lower() not in _WRITERS:
+        raise InputError(f"{out} names no format. End it with {', '.join(_WRITERS)}.")
+
+
+def require_room(out: Path, arrays: Arrays) -> None:
+    sizes = [math.prod(array.shape) * array.dtype.itemsize for array in arrays.values()]
+    if out.suffix.lower() == ".mat" and max(sizes) > MAT_BYTES:
+        raise InputError(
+            f"The matrices take {limits.size_text(max(sizes))}, and a .mat variable holds "
+            f"{limits.size_text(MAT_BYTES)}. Export to .h5, which MATLAB reads with h5read."
+        )
+    limits.require_at_most(
+        "The export's size in bytes", max(sizes), limits.SET_BYTES, "Store fewer."
+    )
+    require_disk(out, sum(sizes))
+
+
+def write_arrays(out: Path, arrays: Arrays, notes: Notes) -> None:
+    """In the format that the name ends with: whole or not at all."""
+    with atomic(out) as scratch:
+        _WRITERS[out.suffix.lower()](scratch, arrays, notes)
+
+
+def _write_npz(path: Path, arrays: Arrays, notes: Notes) -> None:
     with zipfile.ZipFile(path, "w") as archive:
-        for name in export.names:
+        for name, array in arrays.items():
+            facts = {"descr": array.dtype.str, "fortran_order": False, "shape": array.shape}
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 npy.write_array_header_1_0(member, facts)
-                for _, matrices in export.matrices(name):
-                    member.write(matrices.tobytes())
-        for name, value in {**export_notes(export.header), **export.texts()}.items():
+                for piece in array.pieces():
+                    member.write(piece.tobytes())
+        for name, value in notes.items():
             with archive.open(f"{name}.npy", "w") as member:
                 npy.write_array(member, np.asarray(value))
 
 
-def _write_mat(path: Path, export: _Export) -> None:
+def _write_mat(path: Path, arrays: Arrays, notes: Notes) -> None:
     # Imported here because it is slow to load, and only this format needs it.
     from scipy.io import savemat
 
-    arrays = {name: value.astype(float) for name, value in export_notes(export.header).items()}
-    for name in export.names:
-        arrays[name] = np.empty(export.shape, export.stored.matrix_type, order="F")
-        for rows, matrices in export.matrices(name):
-            arrays[name][rows] = matrices
-    savemat(str(path), {**arrays, **export.texts()}, appendmat=False)
+    values: dict[str, Any] = {
+        name: value if isinstance(value, str) else value.astype(float)
+        for name, value in notes.items()
+    }
+    for name, array in arrays.items():
+        values[name] = array.in_mat(array.fill(np.empty(array.shape, array.dtype, order="F")))
+    savemat(str(path), values, appendmat=False)
 
 
-def _write_hdf5(path: Path, export: _Export) -> None:
-    band = "subcarrier," * (export.header.subcarriers > 1)
+def _write_hdf5(path: Path, arrays: Arrays, notes: Notes) -> None:
     with hdf5.create(path) as file:
-        for name in export.names:
-            whole = file.create_dataset(name, export.shape, export.stored.matrix_type)
-            whole.attrs["axes"] = np.bytes_(f"realization,{band}user,rx,tx")
-            for rows, matrices in export.matrices(name):
-                whole[rows] = matrices
-        file.update(export_notes(export.header))
-        file.update({name: np.bytes_(text) for name, text in export.texts().items()})
+        for name, array in arrays.items():
+            whole = array.fill(file.create_dataset(name, array.shape, array.dtype))
+            whole.attrs["axes"] = np.bytes_(array.axes.encode())
+        for name, value in notes.items():
+            file[name] = np.bytes_(value.encode()) if isinstance(value, str) else value
+
+
+_WRITERS = {".npz": _write_npz, ".mat": _write_mat, ".h5": _write_hdf5, ".hdf5": _write_hdf5}

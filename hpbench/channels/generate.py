@@ -34,11 +34,13 @@ class Recipe:
     """Calls `sample` somewhere else than in this process."""
     band: Mapping[str, Any] = field(default_factory=dict)
     """The scenario's. It changes no draw, and is what an export gives unless told otherwise."""
+    training: bool = False
+    """Whether it draws from the stream that no comparison uses."""
 
     @cached_property
     def digest(self) -> str:
-        facts = json.dumps([self.model.identity(), self.geometry[:3], self.seed], sort_keys=True)
-        return hashlib.sha256(facts.encode()).hexdigest()
+        facts = [self.model.identity(), self.geometry[:3], self.seed, *["training"] * self.training]
+        return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
     def header(self, realizations: int) -> Header:
         entry = self.model.entry
@@ -62,6 +64,7 @@ class Recipe:
                 "package": f"{entry.origin.package} {entry.origin.version}".strip(),
                 "citation": str(entry.plugin.citation),
                 "recipe": self.digest,
+                **({"training": True} if self.training else {}),
             },
         )
 
@@ -109,8 +112,9 @@ class Recipe:
             bs_array=self.geometry.bs_array,
             user_array=self.geometry.user_array,
         )
+        rng = random_generator(self.seed, "training" if self.training else "channel", index)
         try:
-            drawn = self._plugin.sample(system, random_generator(self.seed, "channel", index))
+            drawn = self._plugin.sample(system, rng)
         except (Exception, SystemExit) as error:
             raise self.fault(index, f"it raised {describe(error)}{_line(error)}.") from error
         try:

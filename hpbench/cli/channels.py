@@ -18,15 +18,16 @@ def channels() -> None:
 @click.option("-o", "--out", type=Path, required=True, help="An .h5 file, or a folder for a sweep.")
 @click.option("--realizations", "--realisations", type=int, help="In place of the scenario's.")
 @click.option("--plugin", "plugins", type=Path, multiple=True, help="A Python file of plugins.")
+@click.option("--training", is_flag=True, help="Draw others, which no comparison ever uses.")
 @click.option("--force", is_flag=True, help="Overwrite existing files.")
-def generate(
-    scenario: Path, out: Path, realizations: int | None, plugins: tuple[Path, ...], force: bool
-) -> None:
-    """Store the channels that SCENARIO would run on."""
+def generate(scenario: Path, **settings: Any) -> None:
+    """Store the channels that SCENARIO would run on, or others like them to train on."""
     from hpbench.workflow.generate import generate_channels
 
-    for path in generate_channels(scenario, out, realizations, plugins, force):
+    for path in generate_channels(scenario, **settings):
         click.echo(f"Wrote {path}")
+    if not settings["training"]:
+        click.echo("These are the channels that `compare` tests on. To train, add --training.")
 
 
 @channels.command("import")
@@ -103,16 +104,26 @@ def import_(**arguments: Any) -> None:
 @click.option("--bandwidth-ghz", type=click.FloatRange(0, 1e6, min_open=True), help="Likewise.")
 @click.option("--carrier-ghz", type=click.FloatRange(0, 1e6, min_open=True), help="Likewise.")
 @click.option("--beam-squint/--no-beam-squint", default=None, help="Likewise.")
-def export(path: Path, out: Path, force: bool, **band: Any) -> None:
+@click.option(
+    "--normalize",
+    "--normalise",
+    type=click.Choice(["none", "set", "user"], case_sensitive=False),
+    default="none",
+    help="As a scenario's [channel] does.",
+)
+def export(path: Path, out: Path, force: bool, normalize: Any, **band: Any) -> None:
     """Write SET as matrices: H is (realization, user, rx, tx), with a band's subcarriers second."""
-    from hpbench.channels.export import antenna_order, export_set
+    from hpbench.channels.export import antenna_order, export_set, write_script
     from hpbench.channels.summary import sizes_text
 
-    header = export_set(path, out, force, {k: v for k, v in band.items() if v is not None})
+    band = {key: value for key, value in band.items() if value is not None}
+    header = export_set(path, out, force, band, normalize)
     _say(
         f"Wrote {out}: H is {sizes_text(header)}.",
         f"Antennas are in hpbench's order, {antenna_order(header)}: z runs fastest.",
     )
+    if out.suffix.lower() == ".mat" and (script := write_script(out, header)):
+        _say(f"Wrote {script}, which loops over them and saves designs for hpbench to score.")
 
 
 @channels.command()

@@ -111,6 +111,8 @@ class Algorithm:
         run, before = partial(getattr(self.plugin, method), inputs, *more), channels.forming_seconds
         answer = self.calls.timed(self.role, run, question.scope, question.members)
         seconds = (answer.seconds - channels.forming_seconds + before) / len(question.members)
+        if not self.plugin._timed:
+            seconds = np.nan
         low_rank_seconds = channels.low_rank_seconds * ("low_rank" in vars(inputs))
         return replace(answer, seconds=seconds, low_rank_seconds=low_rank_seconds)
 

@@ -52,6 +52,12 @@ class Algorithm(Plugin):
     wideband: ClassVar[bool] = False
     """True if it takes channels (K, U, rx, tx). A class that rewrites a method of another
     package's class must say this again."""
+    trained_on: Any = None
+    """For a learned design, the path of its training set, or a list of them: from the plugin's
+    folder or the working folder. A comparison that shares a channel with one is refused."""
+
+    _timed: ClassVar[bool] = True
+    """False if its work was done elsewhere, so that it has no time."""
 
     def __init_subclass__(cls, **settings: Any) -> None:
         super().__init_subclass__(**settings)

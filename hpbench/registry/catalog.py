@@ -95,6 +95,7 @@ class Registry:
             Path(os.path.expanduser(s)).resolve() if isinstance(s, str | os.PathLike) else s
             for s in listed
         )
+        self.given: list[PluginSource] = list(given)
         for origin, load in (*installed, *map(_provider, given)):
             self._add(origin, load)
         self._settle_names()

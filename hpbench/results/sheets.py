@@ -24,7 +24,7 @@ _COSTS = ("precoder_iterations", "combiner_iterations", "multiplications", "seco
 # Programs may go by position, so later keys come after the first release's columns.
 _LEADING_KEYS = list(KEYS)[:7]
 _OTHER_COLUMNS = "scheme versus realizations failed declined kind share channel user_rate_p5 "
-_OTHER_COLUMNS += "difference verdict texts manifest"
+_OTHER_COLUMNS += "difference verdict texts manifest warning"
 
 
 def is_taken(column: str) -> bool:
@@ -71,6 +71,7 @@ def summary_rows(analysis: Analysis) -> Iterator[Row]:
             metric = analysis.estimate(column)
             row[column], row[f"{column}_ci95"] = metric.mean[s, p], metric.ci95[s, p]
             row[f"{column}_realizations"] = metric.realizations[s, p]
+        row |= _warnings(analysis, warning=s)
         yield {key: plain(value) for key, value in row.items()}
 
 
@@ -103,7 +104,13 @@ def _difference_row(analysis: Analysis, pair: tuple[int, int], p: int) -> Row:
     for column, metric in analysis.metrics.items():
         gap = analysis.difference(*pair, column)
         row |= _difference(gap, p, f"{column}_", metric.less_is_better)
-    return row
+    return row | _warnings(analysis, warning=pair[0], versus_warning=pair[1])
+
+
+def _warnings(analysis: Analysis, **columns: int) -> Row:
+    """These schemes' warnings. A run that has none has no such column."""
+    texts = [scheme.warning for scheme in analysis.manifest.schemes]
+    return {column: texts[s] or None for column, s in columns.items()} if any(texts) else {}
 
 
 def _difference(gap: Estimate, p: int, prefix: str, less_is_better: bool) -> Row:
@@ -128,6 +135,7 @@ def problem_rows(analysis: Analysis) -> Iterator[Row]:
                     "message": headline(analysis.stored.texts[numbers[index]]),
                     **point,
                     "metric": metric or None,
+                    **_warnings(analysis, warning=s),
                 }
 
 

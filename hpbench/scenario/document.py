@@ -45,6 +45,7 @@ class SchemeTable(pydantic.BaseModel, extra="forbid"):
     precoder: str | None = None
     combiner: str | None = None
     bound: str | None = None
+    designs: list[str] | None = pydantic.Field(default=None, min_length=1)
     digital: str | None = None
     architecture: str | None = None
     user_architecture: str | None = None
@@ -55,6 +56,12 @@ class SchemeTable(pydantic.BaseModel, extra="forbid"):
     digital_options: dict[str, Any] = {}
     architecture_options: dict[str, Any] = {}
     user_architecture_options: dict[str, Any] = {}
+
+    @pydantic.field_validator("designs", mode="before")
+    @classmethod
+    def _one_may_stand_alone(cls, files: object) -> object:
+        listed = files if isinstance(files, list | tuple) else [files]
+        return [os.fspath(file) if isinstance(file, os.PathLike) else file for file in listed]
 
 
 class _Top(pydantic.BaseModel, extra="forbid"):

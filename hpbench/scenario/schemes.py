@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,6 +27,8 @@ class Scheme:
     label: str
     choices: dict[str, Choice]
     """By role. A precoder that brings its own combiner has none here."""
+    warning: str = ""
+    """What every output must say of its numbers."""
 
     @property
     def is_bound(self) -> bool:
@@ -106,11 +109,15 @@ def column_of(metric: str) -> str:
     return re.sub(r"\W", "_", metric)
 
 
-def schemes_of(scenario: Scenario, registry: Registry) -> list[Scheme]:
+def schemes_of(
+    scenario: Scenario,
+    registry: Registry,
+    read: Callable[[SchemeTable, Registry], Scheme] | None = None,
+) -> list[Scheme]:
     schemes: dict[str, Scheme] = {}
     for number, table in enumerate(scenario.schemes, 1):
         with within(f"{scenario.where}: [[scheme]] {number}"):
-            scheme = scheme_of(table, registry)
+            scheme = (read or scheme_of)(table, registry)
             if scheme.label in schemes:
                 raise InputError(
                     f"an earlier scheme is also called '{scheme.label}'. Give each its own label."
@@ -119,8 +126,10 @@ def schemes_of(scenario: Scenario, registry: Registry) -> list[Scheme]:
     return list(schemes.values()) or _every_scheme(registry)
 
 
-def scheme_of(table: SchemeTable, registry: Registry) -> Scheme:
-    scheme = _bound(table, registry) if table.bound is not None else _design(table, registry)
+def scheme_of(table: SchemeTable, registry: Registry, precoder: Choice | None = None) -> Scheme:
+    """`precoder` stands for a table's files of designs."""
+    is_bound = table.bound is not None
+    scheme = _bound(table, registry) if is_bound else _design(table, registry, precoder)
     if table.label is None:
         return scheme
     label = table.label.strip()
@@ -140,14 +149,14 @@ def _bound(table: SchemeTable, registry: Registry) -> Scheme:
     return Scheme(bound.title, {"bound": bound})
 
 
-def _design(table: SchemeTable, registry: Registry) -> Scheme:
-    if table.precoder is None:
+def _design(table: SchemeTable, registry: Registry, precoder: Choice | None) -> Scheme:
+    if table.precoder is None and precoder is None:
         raise InputError("the key 'precoder' is missing. Add it, or 'bound' for a bound.")
     if table.bound_options:
         raise InputError("it has bound_options but no bound. Did you mean 'precoder_options'?")
     if table.digital_options and table.digital is None:
         raise InputError("it has digital_options but no digital stage. Add the key 'digital'.")
-    precoder = _choice(table, registry, "precoder", table.precoder)
+    precoder = precoder or _choice(table, registry, "precoder", table.precoder)
     choices, label = {"precoder": precoder}, precoder.title
     usual = getattr(precoder.entry.plugin, "combiner", None)
     if combiner := _combiner(table, registry, precoder.entry.name, usual):
@@ -189,7 +198,8 @@ def _wiring(
     designer, listed = _wirings(choices, role)
     wiring = _choice(table, registry, role, getattr(table, role) or listed[0])
     name = canonical(wiring.entry.name)
-    if name not in map(canonical, listed):
+    from_file = table.designs and designer.kind == "precoder"  # and so for any wiring
+    if name not in map(canonical, listed) and not from_file:
         kind = "precoder" if role == "architecture" else "combiner"
         able = [e.name for e in registry.of_kind(kind) if name in map(canonical, wirings_of(e))]
         raise InputError(

@@ -23,7 +23,8 @@ class WorkerSampler:
 
     def __call__(self, recipe: Recipe, indices: list[int]) -> list[Array | Paths]:
         stage, begun = spec_of(recipe.model), indices[:1]
-        task = partial(_sample, stage, recipe.geometry, recipe.seed, indices, self._timeout)
+        stream = recipe.geometry, recipe.seed, recipe.training
+        task = partial(_sample, stage, *stream, indices, self._timeout)
         try:
             return self._worker.call(task, begun.append)
         except WorkerLost as loss:
@@ -32,11 +33,16 @@ class WorkerSampler:
 
 
 def _sample(
-    stage: PluginSpec, geometry: Geometry, seed: int, indices: list[int], timeout: float | None
+    stage: PluginSpec,
+    geometry: Geometry,
+    seed: int,
+    training: bool,
+    indices: list[int],
+    timeout: float | None,
 ) -> list[Array | Paths]:
     """Runs in the worker."""
     entry = Entry(stage.kind, load_class(stage), Origin(stage.name, stage.module))
-    recipe, draws = Recipe(choose(entry, stage.options), geometry, seed), []
+    recipe, draws = Recipe(choose(entry, stage.options), geometry, seed, training=training), []
     for index in indices:
         inside.report(index)
         draws.append(inside.within_time(partial(recipe.sample, index), timeout))

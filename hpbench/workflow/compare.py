@@ -4,13 +4,14 @@ import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from hpbench.channels.reader import ChannelReader
 from hpbench.channels.sources import StoredSource
 from hpbench.channels.store import ChannelSet
+from hpbench.designs.scheme import remove_unused_copies, with_copies
 from hpbench.errors import InputError, notify
 from hpbench.files import require_disk
 from hpbench.registry.catalog import PluginSource
@@ -40,6 +41,7 @@ from hpbench.workflow.plan import Plan, plan_run, registry_with, require_count
 from hpbench.workflow.progress import progress_of
 from hpbench.workflow.record import manifest_of
 from hpbench.workflow.results import Results, load_results
+from hpbench.workflow.training import require_unseen, training_sets
 
 _MOST_WORKERS = 1024
 
@@ -89,7 +91,7 @@ def compare(
     )
     folder = results_folder(plan, out)
     with run(plan, folder, how):
-        results = load_results(folder)
+        results = load_results(folder, plugins=plan.registry.given)
     if results.failed:
         first = next(row for row in results.problems if row["outcome"] != "declined")
         notify(
@@ -114,12 +116,15 @@ def results_folder(plan: Plan, out: str | os.PathLike[str] | None) -> Path:
 @contextmanager
 def run(plan: Plan, folder: Path, how: Execution) -> Iterator[None]:
     """Fill the folder. It stays locked during the block, so what is read there is this run's."""
+    training = training_sets(plan)
     with engines(plan, how) as (pool, backend), occupy(folder):
         if how.fresh and (folder / CACHE).exists():
             # Whatever this run does not replace must not come back in the next.
             shutil.rmtree(folder / CACHE)
         (folder / CHANNELS).mkdir(exist_ok=True)
         sets = plan.source.store(folder / CHANNELS, plan.realizations, how.fresh)
+        require_unseen(plan, sets, training)
+        plan = replace(plan, schemes=with_copies(plan.schemes, folder, sets, plan.realizations))
         with staged(folder, with_results=True) as stage:
             manifest, series = compute(plan, sets, folder / CACHE, backend, how)
             prepare_to_draw(pool)
@@ -133,6 +138,7 @@ def run(plan: Plan, folder: Path, how: Execution) -> Iterator[None]:
             (stage / "scenario.toml").write_text(manifest.scenario, encoding="utf-8")
         given = plan.source.sets if isinstance(plan.source, StoredSource) else []
         remove_unused_sets(folder, {stored.path.name for stored in (*sets.values(), *given)})
+        remove_unused_copies(folder, plan.schemes)
         yield
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from hpbench.channels.sources import set_name
@@ -17,7 +18,12 @@ _IRRELEVANT: Sweep = {"rf_chains": [1], "streams": [1], "snr_db": [0]}
 
 
 def generate_channels(
-    path: Path, out: Path, realizations: int | None, plugins: Iterable[Path], force: bool
+    path: Path,
+    out: Path,
+    realizations: int | None,
+    plugins: Iterable[Path],
+    force: bool,
+    training: bool = False,
 ) -> list[Path]:
     require_set_suffix(out)
     scenario = read_scenario(path)
@@ -40,7 +46,7 @@ def generate_channels(
         require_new(target, force)
     require_disk(out, source.size(realizations))
     for target, recipe in paths.items():
-        recipe.write(target, realizations)
+        replace(recipe, training=training).write(target, realizations)
     return list(paths)
 
 

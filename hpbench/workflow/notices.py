@@ -7,6 +7,7 @@ import numpy as np
 from hpbench.channels.reader import ChannelReader
 from hpbench.channels.store import BAND_KEYS
 from hpbench.channels.summary import scale_advice
+from hpbench.designs.scheme import DesignsScheme
 from hpbench.errors import counted
 from hpbench.interfaces.system import parse_shape
 from hpbench.scenario.keys import SHAPE_KEYS, Point
@@ -26,12 +27,28 @@ def notices_about(plan: Plan, readers: Mapping[Geometry, ChannelReader]) -> list
     ]
     notices = [
         *plan.registry.notices(),
+        *_about_designs(plan),
+        *_about_training(readers),
         *_about_powers(plan, readers),
         *_about_rounding(served),
         *_about_proportions(plan),
         *_about_bands(served),
     ]
     return list(dict.fromkeys(notices))
+
+
+def _about_designs(plan: Plan) -> Iterator[str]:
+    for scheme in plan.schemes:
+        if scheme.warning:
+            yield f"{scheme.label}: {scheme.warning}"
+        for file in scheme.files if isinstance(scheme, DesignsScheme) else ():
+            for name in file.real:
+                yield f"{name} in {file.path.name} is real. Was its imaginary part lost on the way?"
+
+
+def _about_training(readers: Mapping[Geometry, ChannelReader]) -> Iterator[str]:
+    if any(reader.stored.header.origin.get("training") for reader in readers.values()):
+        yield "These channels were drawn for training. They flatter any design that has seen them."
 
 
 def _about_powers(plan: Plan, readers: Mapping[Geometry, ChannelReader]) -> Iterator[str]:

@@ -2,12 +2,15 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from hpbench import limits
 from hpbench.channels.sources import ModelSource, StoredSource
+from hpbench.designs.scheme import any_scheme, placed
+from hpbench.designs.serving import RunChannels
 from hpbench.errors import InputError
 from hpbench.registry.catalog import PluginSource, Registry
 from hpbench.results.sheets import is_taken
@@ -69,7 +72,8 @@ def plan_run(
     channels: str | os.PathLike[str] | StoredSource | None = None,
     timeout: float | None = None,
 ) -> Plan:
-    schemes, metrics = schemes_of(scenario, registry), metrics_of(scenario, registry)
+    schemes = schemes_of(scenario, registry, partial(any_scheme, scenario.folder))
+    metrics = metrics_of(scenario, registry)
     for column in filter(is_taken, metrics):
         raise InputError(f"A metric cannot be called {column}, which is a column. Rename it.")
     if isinstance(channels, StoredSource):
@@ -93,7 +97,9 @@ def plan_run(
         limits.DESIGNS_PER_SCHEME,
         f"The results would take {size}. Sweep fewer values, or split the scenario.",
     )
-    return plan
+    return replace(
+        plan, schemes=placed(schemes, points, RunChannels(scenario, source, realizations))
+    )
 
 
 def points_on(

@@ -115,6 +115,7 @@ def _scheme_record(scheme: Scheme, wide: bool) -> SchemeRecord:
         architecture=scheme.name_of("architecture"),
         user_architecture=scheme.name_of("user_architecture"),
         swept=scheme.swept,
+        warning=scheme.warning,
         plugins=[_plugin_record(choice) for choice in used],
     )
 

@@ -1,15 +1,18 @@
 """Results in Python."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from hpbench import hdf5
 from hpbench.errors import InputError, counted, suggest
+from hpbench.interfaces.designs import Combining, Precoding
+from hpbench.registry.catalog import PluginSource
 from hpbench.results.analysis import Analysis
 from hpbench.results.sheets import problem_rows, summary_rows
 from hpbench.results.statistics import is_clear
@@ -19,6 +22,11 @@ from hpbench.scenario.points import is_scheme_option
 from hpbench.scenario.schemes import column_of
 from hpbench.scheduling.cells import MEASURES
 from hpbench.toolbox import Array
+
+if TYPE_CHECKING:
+    from hpbench.workflow.designs import StoredDesigns
+
+Plugins: TypeAlias = PluginSource | Iterable[PluginSource]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,9 +47,9 @@ class Results:
     swept option is `**{"channel.paths": 5}`, or `channel_paths=5`.
     """
 
-    def __init__(self, folder: Path, analysis: Analysis) -> None:
+    def __init__(self, folder: Path, analysis: Analysis, plugins: Plugins = ()) -> None:
         self.folder = folder
-        self._analysis = analysis
+        self._analysis, self._plugins = analysis, plugins
 
     @property
     def schemes(self) -> list[str]:
@@ -94,9 +102,46 @@ class Results:
             clear=bool(is_clear(paired)[place]),
         )
 
+    def design(
+        self, scheme: str, index: int, *, plugins: Plugins | None = None, **point: Any
+    ) -> tuple[Precoding, Combining]:
+        """The matrices of realisation `index`, computed again and checked against the stored rate.
+
+        The precoder is `analog` (tx, N_RF) and `digital` (N_RF, U·N_S), at the power limit
+        ‖analog·digital‖² = U·N_S. The combiners are (U, rx, M) and (U, M, N_S), at any scale. On a
+        wide band each `digital` has a first axis K. A fully-digital end has `analog=None`.
+        Antennas are in hpbench's order, which an import puts them in: polarisation, y, z, slowest
+        first. `plugins` takes the place of those that `compare` or `load_results` was given.
+        """
+        return self._designs(scheme, point, plugins).one(index).first()
+
+    def draw_beams(
+        self,
+        scheme: str,
+        index: int,
+        out: str | os.PathLike[str],
+        *,
+        subcarrier: int | None = None,
+        plugins: Plugins | None = None,
+        **point: Any,
+    ) -> None:
+        """Draw that `design`'s beam to each user into a .png, .pdf, .svg or .eps file."""
+        self._designs(scheme, point, plugins).draw_beams(index, Path(out), subcarrier)
+
     def __repr__(self) -> str:
         sizes = f"{counted(len(self.schemes), 'scheme')} at {counted(len(self.points), 'point')}"
         return f"<Results of {sizes}, {self.failed:,} failed, in {self.folder}>"
+
+    def _designs(
+        self, scheme: str, point: dict[str, Any], plugins: Plugins | None = None
+    ) -> "StoredDesigns":
+        # Imported here because it runs the engine, which reading results does not need.
+        from hpbench.workflow.designs import StoredDesigns
+
+        row, given = self._analysis.scheme(scheme), self._plugins if plugins is None else plugins
+        return StoredDesigns(
+            self.folder, self._analysis.stored, given, row, self._point(point, row)
+        )
 
     def _measure(self, name: str, *with_axis: str) -> str:
         held = [each for each in with_axis if each in self._analysis.stored.arrays]
@@ -133,9 +178,9 @@ class Results:
         return places[0]
 
 
-def load_results(folder: str | os.PathLike[str]) -> Results:
-    """Read the results that `compare` stored in `folder`."""
+def load_results(folder: str | os.PathLike[str], *, plugins: Plugins = ()) -> Results:
+    """Read the results that `compare` stored in `folder`. Only `design` needs their `plugins`."""
     folder = Path(folder)
     with open_results(folder) as stored, hdf5.reading(folder):
         arrays = {name: dataset[()] for name, dataset in stored.arrays.items()}
-        return Results(folder, Analysis(replace(stored, arrays=arrays)))
+        return Results(folder, Analysis(replace(stored, arrays=arrays)), plugins)

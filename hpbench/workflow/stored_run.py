@@ -6,7 +6,9 @@ from pathlib import Path
 
 from hpbench.channels.reader import ChannelReader
 from hpbench.channels.sources import StoredSource
+from hpbench.designs.precoder import ENTRY
 from hpbench.errors import InputError
+from hpbench.registry.catalog import PluginSource
 from hpbench.report.view import View
 from hpbench.report.writing import write_report
 from hpbench.results.analysis import Analysis
@@ -43,13 +45,17 @@ def redrawn(
 
 
 def plan_again(
-    folder: Path, manifest: Manifest, plugins: Iterable[Path], schemes: Iterable[int]
+    folder: Path,
+    manifest: Manifest,
+    plugins: PluginSource | Iterable[PluginSource],
+    schemes: Iterable[int],
 ) -> Plan:
     """The run of `manifest` with these of its schemes. It needs no channel model."""
     registry, schemes = registry_with(plugins), list(schemes)
     used = [plugin for scheme in schemes for plugin in manifest.schemes[scheme].plugins]
     for plugin in (*used, *(metric.plugin for metric in manifest.metrics)):
-        if not registry.get(plugin.kind, plugin.name):
+        from_file = (plugin.package, plugin.name) == (ENTRY.origin.package, ENTRY.name)
+        if not (from_file or registry.get(plugin.kind, plugin.name)):
             mend = (
                 f"Add --plugin {plugin.file}"
                 if plugin.file

@@ -1,0 +1,246 @@
+"""Reading a file of designs: its matrices, and what it says of itself."""
+
+import math
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from hpbench import hdf5, limits
+from hpbench.channels.export import Streamed
+from hpbench.channels.importing import nodes
+from hpbench.channels.importing.formats import open_source
+from hpbench.channels.importing.nodes import Cells, Numbers, Shape
+from hpbench.channels.importing.raw import Scratch
+from hpbench.channels.importing.variables import describe
+from hpbench.channels.store import BLOCK_BYTES
+from hpbench.designs.texts import read_attributes, read_text
+from hpbench.errors import InputError, canonical
+from hpbench.interfaces.system import System
+from hpbench.matlab import layout
+from hpbench.scenario.keys import KEYS
+from hpbench.scenario.schemes import WIRING_ROLES
+from hpbench.toolbox import Array
+
+NAMES = ("FRF", "FBB", "WRF", "WBB")
+# A file may name any of these, with the values that its designs are for.
+CONDITIONS = (*KEYS, "normalize")
+_TEXTS = ("fingerprint", "antenna_order", *WIRING_ROLES)
+_FINGERPRINT = re.compile(r"([0-9a-f]{64})((?:\s+\w+=\S+)*)")
+
+Stated: TypeAlias = str | tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Contents:
+    """All that a file holds, but for its matrices' entries."""
+
+    path: Path
+    matlab: bool
+    """Whether its axes are in MATLAB's order."""
+    shapes: dict[str, Shape]
+    """As its author saw them. An end with no analog matrix is fully digital."""
+    fingerprint: str | None
+    conditions: dict[str, Stated]
+    wiring: dict[str, str]
+    real: list[str]
+    """The digital matrices that look as if they have lost their imaginary part."""
+
+    def shapes_for(self, system: System) -> dict[str, Shape]:
+        """In the Python API's order, with R first and K in FBB and WBB. Refuses any misfit."""
+        shapes: dict[str, Shape] = {}
+        sizes = {
+            "K": system.subcarriers,
+            "U": system.users,
+            "tx": system.bs_antennas,
+            "rx": system.user_antennas,
+            "N_S": system.streams,
+            "U·N_S": system.users * system.streams,
+            "M": system.rf_chains if "WRF" in self.shapes else system.user_antennas,
+        }
+        if "FRF" not in self.shapes:
+            sizes["N_RF"] = system.bs_antennas
+        for name in self.shapes:
+            axes = layout.python_axes(name, band=True, realizations=True)
+            plain = tuple(axis for axis in axes if axis != "K" or system.subcarriers > 1)
+            found = self._sizes(name, plain, sizes) or self._sizes(name, axes, sizes)
+            if found is None:
+                raise self._misfit(name, plain, {"N_RF": system.bs_rf_chains} | sizes)
+            sizes = found
+            shapes[name] = tuple(sizes[axis] for axis in axes)
+        return shapes
+
+    def _sizes(self, name: str, axes: tuple[str, ...], known: dict[str, int]) -> Any:
+        """`known` with the sizes that this array adds, or None if it has other ones."""
+        shape = self.shapes[name]
+        if self.matlab:
+            shape = layout.in_python_order(layout.restored_size(shape, len(axes)))
+        own = dict(zip(axes, shape, strict=False))
+        if len(shape) != len(axes) or any(known.get(axis, n) != n for axis, n in own.items()):
+            return None
+        return known | own
+
+    def _misfit(self, name: str, axes: tuple[str, ...], sizes: dict[str, int]) -> InputError:
+        wanted = [sizes.get(axis, axis) for axis in axes]
+        mend = "R counts the realizations. Check the scenario's sizes and the order of the axes."
+        if name[0] + "RF" not in self.shapes:
+            axes = tuple({"N_RF": "tx", "M": "rx"}.get(axis, axis) for axis in axes)
+            mend += f" With no {name[0]}RF, this end is taken as fully digital."
+
+        def text(items: Any, ordered: bool = False) -> str:
+            if not self.matlab:
+                return f"({', '.join(map(str, items))})"
+            return layout.size_text(items if ordered else layout.in_matlab_order(items))
+
+        return InputError(
+            f"expected {name} in {self.path.name} as {text(wanted)}, which is {text(axes)}, and "
+            f"got {text(self.shapes[name], ordered=True)}. {mend}"
+        )
+
+
+class DesignsFile:
+    """An open file. Its entries are read on demand."""
+
+    def __init__(self, path: Path, scratch: Scratch) -> None:
+        self._path, self._source = path, open_source(path, scratch)
+        self._fields = self._source.root.fields
+        self._arrays = {name: node for name in NAMES if (node := self._array(name))}
+        for needed in ("FBB", *["WBB"] * ("WRF" in self._arrays)):
+            if needed not in self._arrays:
+                raise InputError(
+                    f"{path} has no {needed}. A file of designs holds FRF and FBB, and may hold "
+                    f"WRF and WBB. This one has: {', '.join(list(self._fields)[:20]) or 'nothing'}."
+                )
+        facts = self._facts()
+        fingerprint, band = self._fingerprint(facts.get("fingerprint"))
+        if str(facts.get("antenna_order", "y,z")).replace(" ", "") not in ("y,z", "pol,y,z"):
+            raise InputError(
+                f"{path} has antenna_order = {facts['antenna_order']}, but designs must be in "
+                "hpbench's order: pol, y, z, slowest first. Reorder the rows of FRF and WRF."
+            )
+        self.contents = Contents(
+            path=path,
+            matlab=self._source.matlab,
+            shapes={name: node.shape for name, node in self._arrays.items()},
+            fingerprint=fingerprint,
+            conditions={key: facts[key] for key in CONDITIONS if key in facts} | band,
+            wiring={role: str(facts[role]) for role in WIRING_ROLES if role in facts},
+            real=[name for name in ("FBB", "WBB") if self._looks_real(name)],
+        )
+
+    def read(self, name: str, shape: Shape, start: int, stop: int) -> Array:
+        """Some realisations of an array whose `shape` is that of `Contents.shapes_for`."""
+        node = self._arrays[name]
+        box, last = nodes.whole_box(node.shape), len(node.shape) - 1
+        if not self._source.matlab:
+            values = node.read(nodes.along(box, 0, start, stop))
+        else:
+            if shape[0] > 1:
+                last = next(n for n in range(last, -1, -1) if node.shape[n] > 1)
+                box = nodes.along(box, last, start, stop)
+            size = layout.in_matlab_order((stop - start, *shape[1:]))
+            values = layout.from_matlab(node.read(box).reshape(size), len(size))
+        return np.asarray(values, complex).reshape(stop - start, *shape[1:])
+
+    def streamed(self, system: System, realizations: int) -> dict[str, Streamed]:
+        """Its first realisations, in the Python API's order."""
+
+        def pieces(name: str, shape: Shape) -> Iterator[Array]:
+            step = max(1, BLOCK_BYTES // (16 * math.prod(shape[1:])))
+            for start in range(0, realizations, step):
+                with hdf5.reading(self._path):
+                    piece = self.read(name, shape, start, min(start + step, realizations))
+                yield piece
+
+        return {
+            name: Streamed(
+                (realizations, *shape[1:]),
+                np.dtype(complex),
+                ",".join(layout.python_axes(name, band=True, realizations=True)),
+                partial(pieces, name, shape),
+            )
+            for name, shape in self.contents.shapes_for(system).items()
+        }
+
+    def _array(self, name: str) -> Numbers | None:
+        if name not in self._fields:
+            # A combiner that went unseen would be replaced by the default one.
+            for other in (n for n in self._fields if n.upper().replace("_", "") == name):
+                raise InputError(f"{self._path} has {other} and no {name}. Name it {name}.")
+            return None
+        node = self._fields[name]()
+        if node is nodes.EMPTY:
+            return None
+        if isinstance(node, Numbers):
+            return node
+        mend = f"Save it as one array of numbers, such as full({name}) or np.stack({name})."
+        if isinstance(node, Cells):
+            mend = f"Join them: {name} = cat(ndims({name}{{1}}) + 1, {name}{{:}})."
+        raise InputError(f"{self._path}: {name} is {describe(node)}. {mend}")
+
+    def _looks_real(self, name: str) -> bool:
+        """An identity matrix is real too, so there must be more than one entry to a column."""
+        node = self._arrays.get(name)
+        if node is None or node.dtype.kind == "c" or len(node.shape) < 2:
+            return False
+        own = (0, 1) if self._source.matlab else (len(node.shape) - 2, len(node.shape) - 1)
+        box = tuple(slice(0, min(n, 64) if a in own else 1) for a, n in enumerate(node.shape))
+        return bool(np.count_nonzero(node.read(box), axis=own[0]).max() > 1)
+
+    def _facts(self) -> dict[str, Stated]:
+        known = {canonical(key): key for key in (*CONDITIONS, *_TEXTS)}
+        facts: dict[str, Stated] = {}
+        for name, value in read_attributes(self._path).items():
+            if key := known.get(canonical(name)):
+                facts[key] = value if isinstance(value, str) else tuple(map(float, value.flat))
+        # The exact spelling comes last, and so counts.
+        for name in sorted(self._fields, key=lambda name: name in known.values()):
+            if key := known.get(canonical(name)):
+                facts[key] = self._fact(name)
+        return {key: v.strip("\0 \r\n") if isinstance(v, str) else v for key, v in facts.items()}
+
+    def _fact(self, name: str) -> Stated:
+        node = self._fields[name]()
+        if isinstance(node, Numbers) and node.dtype.kind != "c":
+            if math.prod(node.shape) <= limits.POINTS:
+                return tuple(map(float, np.ravel(node.whole())))
+        elif node is nodes.TEXT:
+            if (text := read_text(self._path, name)) is None:
+                raise InputError(
+                    f"{self._path}: the text {name} cannot be read from this kind of file. Save "
+                    "it with `save -v7`, np.savez or h5py."
+                )
+            return text
+        raise InputError(
+            f"{self._path}: {name} is {describe(node)}, and should be plain text or real numbers. "
+            f"In MATLAB, save char({name}) or double({name}); ideal phase shifters are Inf."
+        )
+
+    def _fingerprint(self, text: Stated | None) -> tuple[str | None, dict[str, Stated]]:
+        """The set's, and the conditions that the export put after it."""
+        if text is None:
+            return None, {}
+        if not (match := _FINGERPRINT.fullmatch(str(text))):
+            raise InputError(
+                f"{self._path}: {str(text)[:90]!r} is not a fingerprint. Copy the variable "
+                "`fingerprint`, unchanged, from the file that `hpbench channels export` wrote."
+            )
+        pairs = dict(word.split("=", 1) for word in match[2].split())
+        return match[1], {k: v if v.isalpha() else (float(v),) for k, v in pairs.items()}
+
+
+@contextmanager
+def open_designs(path: Path) -> Iterator[DesignsFile]:
+    if not path.is_file():
+        raise InputError(f"{path} does not exist. Give its path from the scenario's folder.")
+    # The file's own folder may be read-only.
+    with Scratch(Path(tempfile.gettempdir(), path.name)) as scratch:
+        with hdf5.reading(path):
+            file = DesignsFile(path, scratch)
+        yield file

@@ -1,0 +1,144 @@
+"""Which points of a run a file of designs is for, and what it leaves in doubt."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from hpbench.channels.export import export_conditions
+from hpbench.channels.generate import Recipe
+from hpbench.channels.sources import ModelSource, StoredSource
+from hpbench.channels.store import BAND_KEYS, Header
+from hpbench.designs.file import Contents, Stated
+from hpbench.errors import InputError, canonical, counted
+from hpbench.scenario.document import DEFAULT_REALIZATIONS, Scenario
+from hpbench.scenario.keys import KEYS, Point
+from hpbench.scenario.points import Geometry, geometry_of, system_of
+from hpbench.scenario.values import EXACT, IDEAL
+from hpbench.toolbox import Array
+
+
+@dataclass
+class RunChannels:
+    """A run's channels, before they are stored."""
+
+    scenario: Scenario
+    source: ModelSource | StoredSource
+    realizations: int
+    _drawn: dict[Geometry, Array] = field(default_factory=dict)
+
+    def header(self, geometry: Geometry, realizations: int | None = None) -> Header:
+        if isinstance(self.source, StoredSource):
+            header = self.source.chosen()[geometry].header
+            return replace(header, realizations=realizations or header.realizations)
+        return self._recipe(geometry).header(realizations or self.realizations)
+
+    def fingerprints(self, geometry: Geometry, designs: int) -> Iterator[str]:
+        """Of the set, and of those that differ from it only in length."""
+        lengths = [self.header(geometry).realizations, designs]
+        if isinstance(self.source, ModelSource):
+            lengths.append(self.scenario.realizations or DEFAULT_REALIZATIONS)
+        for length in dict.fromkeys(lengths):
+            yield self.header(geometry, length).fingerprint(self._digests(geometry, length))
+
+    def _digests(self, geometry: Geometry, length: int) -> Array:
+        if isinstance(self.source, StoredSource):
+            return self.source.chosen()[geometry].survey().digests[:length]
+        header, parts = self.header(geometry), [self._drawn.get(geometry, np.zeros(0, "<u8"))]
+        for start in range(len(parts[0]), length, header.block_size):
+            indices = range(start, min(start + header.block_size, length))
+            parts.append(header.block(self._recipe(geometry).draw(indices)).digests())
+        self._drawn[geometry] = np.concatenate(parts)
+        return self._drawn[geometry][:length]
+
+    def _recipe(self, geometry: Geometry) -> Recipe:
+        assert isinstance(self.source, ModelSource)
+        return next(recipe for recipe in self.source.recipes() if recipe.geometry == geometry)
+
+
+def refusals(file: Contents, points: Sequence[Point], channels: RunChannels) -> list[str]:
+    """For each point, why the file does not serve it, or "". Refuses a file that serves none."""
+    verdicts: list[tuple[int, str]] = []
+    known: dict[Geometry, bool] = {}
+    for point in points:
+        geometry, contrary = geometry_of(point), _contrary(file, _conditions(point, channels))
+        try:
+            count = next(iter(file.shapes_for(system_of(point)).values()))[0]
+        except InputError as misfit:
+            verdicts.append((0, contrary) if contrary else (1, str(misfit)))
+            continue
+        if geometry not in known:
+            own = channels.fingerprints(geometry, count)
+            known[geometry] = file.fingerprint is None or file.fingerprint in own
+        if not known[geometry]:
+            verdicts.append((2, _other_channels(file)))
+        elif contrary:
+            verdicts.append((3, contrary))
+        elif count < channels.realizations:
+            raise InputError(
+                f"{file.path.name} holds designs for {counted(count, 'realization')}, and the run "
+                f"has {channels.realizations:,}. Compute the rest, or add --realizations {count}."
+            )
+        else:
+            verdicts.append((4, ""))
+    # The point that the file comes nearest to tells its author the most.
+    if reason := max(verdicts, key=lambda verdict: verdict[0])[1]:
+        raise InputError(reason)
+    return [reason for _, reason in verdicts]
+
+
+def doubts(file: Contents, served: Sequence[Point], channels: RunChannels) -> Iterator[str]:
+    """What cannot be checked, and would make its rates those of designs for something else."""
+    name, header = file.path.name, channels.header(geometry_of(served[0]))
+    if file.fingerprint is None:
+        yield f"{name} has no fingerprint, so its designs may be for other channels."
+    unsaid = [key for key in KEYS if len({point[key] for point in served}) > 1]
+    if served[0]["users"] < header.users and "WBB" not in file.shapes:
+        unsaid.append("users")  # the shapes show only users × streams
+    if file.fingerprint:
+        unsaid += export_conditions(header, system_of(served[0]), _normalize(channels))
+    shown = [key for key in dict.fromkeys(unsaid) if key not in (*file.conditions, "subcarriers")]
+    if shown:
+        yield f"{name} does not say which {', '.join(shown)} its designs are for."
+
+
+def _normalize(channels: RunChannels) -> str:
+    return channels.scenario.channel.normalize
+
+
+def _conditions(point: Point, channels: RunChannels) -> dict[str, Any]:
+    idle = BAND_KEYS[1:] if point["subcarriers"] == 1 else ()
+    own = {key: point[key] for key in KEYS if key not in idle}
+    return own | {"normalize": _normalize(channels)}
+
+
+def _contrary(file: Contents, conditions: dict[str, Any]) -> str:
+    # Designs from the true channels must not pass for designs from an estimate.
+    for key, stated in ({"csi_error_db": EXACT} | file.conditions).items():
+        if key in conditions and not _includes(stated, conditions[key]):
+            held = stated if isinstance(stated, str) else ", ".join(f"{n:g}" for n in stated[:20])
+            mend = f"Change the scenario, or the file's `{key}` if its designs are for that too."
+            if key in (*BAND_KEYS, "normalize"):
+                mend = "Change the scenario, or export the channels as it has them."
+            return f"{file.path.name} is for {key} = {held}, and not {conditions[key]}. {mend}"
+    return ""
+
+
+def _includes(stated: Stated, value: Any) -> bool:
+    if isinstance(stated, str):
+        return canonical(stated) == canonical(str(value))
+    number = {IDEAL: math.inf, EXACT: -math.inf}.get(value, value)
+    # Loose enough for single precision.
+    return isinstance(number, int | float) and any(
+        math.isclose(number, each, rel_tol=1e-6, abs_tol=1e-9) for each in stated
+    )
+
+
+def _other_channels(file: Contents) -> str:
+    return (
+        f"{file.path.name} was computed for other channels: its fingerprint, "
+        f"{(file.fingerprint or '')[:12]}…, is not that of this point's. Run on the set that was "
+        "exported, with --channels SET, or export these channels and compute the designs again."
+    )
