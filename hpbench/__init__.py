@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     )
     from hpbench.interfaces.problem import Batch, Problem
     from hpbench.interfaces.system import System
+    from hpbench.registry.recording import depends_on
     from hpbench.workflow.compare import compare
     from hpbench.workflow.results import Results, load_results
 
@@ -51,6 +52,7 @@ __all__ = [
     "RunError",
     "System",
     "compare",
+    "depends_on",
     "hookimpl",
     "load_results",
 ]
@@ -74,6 +76,7 @@ _HOMES = {
     "interfaces.link": ["Link"],
     "interfaces.problem": ["Batch", "Problem"],
     "interfaces.system": ["System"],
+    "registry.recording": ["depends_on"],
     "workflow.results": ["Results", "load_results"],
     "workflow.compare": ["compare"],
 }

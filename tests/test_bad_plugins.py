@@ -176,17 +176,11 @@ def test_a_plugin_file_that_cannot_load_is_refused(cli, name):
     assert not Path("results").exists()
 
 
-def test_two_files_cannot_share_a_name_or_swap_helpers(cli):
+def test_two_files_cannot_share_a_name(cli):
     for folder in ("a", "b"):
         Path(folder).mkdir()
-        Path(folder, "knob.py").write_text(f"VALUE = {folder!r}")
-        Path(folder, "idea.py").write_text(
-            "import knob\n" + GOOD.replace('"matched"', f'"{folder}"')
-        )
-    both = ["compare", scenario_file(), "--plugin=a/idea.py", "--plugin=b/idea.py"]
-    assert "same name as another plugin's" in cli(*both, status=2).output
-    for folder in ("a", "b"):
         plugin_file(f"{folder}/idea.py")
+    both = ["compare", scenario_file(), "--plugin=a/idea.py", "--plugin=b/idea.py"]
     assert "already taken" in cli(*both, status=2).output
 
 

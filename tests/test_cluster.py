@@ -1,16 +1,23 @@
 """A real Dask scheduler and two worker processes, on loopback."""
 
 import os
+import pickle
 import socket
 import subprocess
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
+import h5py
+import numpy as np
 import psutil
 import pytest
 
 from hpbench import compare
+from hpbench.registry.mirror import Mirror
+from hpbench.scheduling.jobs import portable
+from hpbench.workers import dask_client
 from support import HPBENCH, is_alive, numbers, plugin_file, scenario, scenario_file, wait_until
 
 distributed = pytest.importorskip("distributed")
@@ -46,6 +53,36 @@ def cluster(folder, workers=2, **environment):
             process.wait()
 
 
+@pytest.fixture(scope="module")
+def shared(tmp_path_factory):
+    """One worker, for the tests that leave it running. It imports from its own site-packages."""
+    folder = tmp_path_factory.mktemp("worker")
+    (folder / "site-packages").mkdir()
+    with cluster(folder, workers=1, PYTHONPATH=str(folder / "site-packages")) as (client, workers):
+        yield SimpleNamespace(
+            client=client,
+            process=workers[0],
+            folder=folder,
+            option=f"--scheduler={client.scheduler.address}",
+        )
+
+
+def install(site, name, version, entry_points=""):
+    info = Path(site, f"{name}-{version}.dist-info")
+    info.mkdir(parents=True)
+    (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n")
+    (info / "entry_points.txt").write_text(f"[hpbench]\n{entry_points}")
+
+
+def start(*arguments):
+    command = [*HPBENCH, "compare", *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+
+def batches():
+    return len(list(Path("results").glob("s/cache/*/*.npz")))
+
+
 def test_a_cluster_gives_the_local_numbers_even_if_a_worker_is_killed(cli):
     Path("knob.py").write_text("PAUSE = 0.01")
     # The file is gone while the workers run, so only a shipped copy can serve them.
@@ -53,56 +90,166 @@ def test_a_cluster_gives_the_local_numbers_even_if_a_worker_is_killed(cli):
     path = scenario_file("matched", "cwap", realizations=200, snr_db=[0, 10])
     cli("compare", path, "--plugin", plugin, "--out=local")
     with cluster("elsewhere") as (client, workers):
-        command = [
-            *HPBENCH,
-            "compare",
-            path,
-            "--plugin",
-            plugin,
-            "--scheduler",
-            client.scheduler.address,
-        ]
-        run = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
-        wait_until(lambda: any(Path("results").glob("s/cache/*/*.npz")) and workers[0].children())
+        run = start(path, "--plugin", plugin, "--scheduler", client.scheduler.address)
+        wait_until(lambda: batches() and all(worker.children() for worker in workers))
         Path("knob.py").unlink()
         orphans = workers[0].children()
         workers[0].kill()
-        assert len(list(Path("results").glob("s/cache/*/*.npz"))) < 24, "it was not killed midway"
+        assert batches() < 24, "it was not killed midway"
         output = run.communicate(timeout=200)[0]
         assert run.returncode == 0, output
         wait_until(lambda: not any(map(is_alive, orphans + workers[1].children())), seconds=20)
     assert numbers("results/s") == numbers("local")
 
 
-def test_python_takes_a_client_and_a_crashing_plugin_spares_the_cluster(tmp_path):
+def test_everything_at_once_is_resumed_after_a_kill_to_the_numbers_of_a_local_run(cli, shared):
+    scheme = {"precoder": "sohrabi-yu", "architecture": "sub-connected"}
+    band = {"subcarriers": 4, "bandwidth_ghz": 2}
+    path = scenario_file(scheme, realizations=400, phase_bits=2, csi_error_db=-10, **band)
+    run = start(path, shared.option)
+    wait_until(batches)
+    run.kill()
+    run.communicate()
+    assert 0 < batches() < 8, "it was not killed midway"
+    assert f"; {50 * batches()} are stored" in cli("compare", path, shared.option).output
+    cli("compare", path, "--out=local")
+    (row,) = numbers("results/s")
+    assert [row] == numbers("local")
+    keys = ("architecture", "subcarriers", "phase_bits", "csi_error_db", "realizations")
+    assert [row[key] for key in keys] == ["sub-connected", "4", "2", "-10", "400"]
+
+
+def test_python_takes_a_client_and_a_crashing_plugin_spares_the_cluster(tmp_path, shared):
     plugin = plugin_file(tmp_path / "idea.py", "if problem.index == 1: os._exit(1)")
-    with cluster(tmp_path / "elsewhere", workers=1) as (client, workers):
-        with pytest.warns(UserWarning, match="ended its process"):
-            results = compare(
-                scenario("matched", "bd"), out=tmp_path / "out", plugins=[plugin], scheduler=client
-            )
-        assert is_alive(workers[0])
-        assert client.submit(abs, -1).result() == 1
+    with pytest.warns(UserWarning, match="ended its process"):
+        results = compare(
+            scenario("matched", "bd"),
+            out=tmp_path / "out",
+            plugins=[plugin],
+            scheduler=shared.client,
+        )
+    assert is_alive(shared.process)
+    assert shared.client.submit(abs, -1).result() == 1
     assert [row["realizations"] for row in results.summary] == [5, 6]
 
 
-def test_a_worker_with_a_missing_or_different_plugin_is_named(cli, monkeypatch):
-    for side in ("here", "there"):
-        Path(side).mkdir()
-    plugin_file("here/lonely.py", name="lonely")
-    plugin_file("here/drifted.py", name="drifted")
-    plugin_file("there/drifted.py", "digital[0] *= 2", name="drifted")
-    info = Path("here/ideas-1.0.dist-info")
-    info.mkdir()
-    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: ideas\nVersion: 1.0\n")
-    (info / "entry_points.txt").write_text("[hpbench]\nlonely = lonely\ndrifted = drifted\n")
-    monkeypatch.syspath_prepend("here")
-    with cluster("elsewhere", workers=1, PYTHONPATH=str(Path("there").absolute())) as (client, _):
-        for name, reason in (("lonely", "is missing"), ("drifted", "has different code")):
-            address = client.scheduler.address
-            output = cli("compare", scenario_file(name), "--scheduler", address, status=2).output
-            assert "On the Dask worker tcp://127.0.0.1" in output
-            assert f"the precoder {name} {reason}" in output
+READS = """
+    import h5py, importlib
+    from pathlib import Path
+    here = Path(__file__).parent
+    gains = [np.load(path) for path in depends_on(here / "models", "*.npy").glob("*.npy")]
+    gains.append(np.load("weights.npy")[0] if os.path.exists("weights.npy") else 0)
+    if (listed := depends_on({absolute!r})).exists():
+        gains.append(h5py.File(listed)["gain"][()])
+    try:
+        gains.append(importlib.import_module("knob").GAIN)
+    except ImportError:
+        pass
+    digital[:, 0] *= 1 + sum(gains)
+"""
+
+
+def test_a_worker_gets_the_users_files_once_and_never_takes_its_own(cli, shared, monkeypatch):
+    Path("idea/models").mkdir(parents=True)
+    for folder, gain in ((Path(), 1), (shared.folder, 50)):
+        np.save(folder / "weights.npy", np.full(50_000, gain))
+    Path("idea/knob.py").write_text("GAIN = 2")
+    (shared.folder / "knob.py").write_text("GAIN = 50")
+    np.save("idea/models/a.npy", 3)
+    with h5py.File("net.h5", "w") as file:
+        file["gain"] = 4
+    plugin = plugin_file("idea/idea.py", READS.format(absolute=str(Path("net.h5").absolute())))
+    command = "compare", scenario_file("matched", realizations=40), "--plugin", plugin
+    sent, submit = [], distributed.Client.submit
+
+    def counting(client, function, *arguments, **settings):
+        given = arguments[-1]["given"] if function is eval else arguments
+        sent.extend(len(part) for part in given if isinstance(part, bytes))
+        return submit(client, function, *arguments, **settings)
+
+    monkeypatch.setattr(distributed.Client, "submit", counting)
+    assert "Warning" not in cli(*command, shared.option).output
+    assert len([size for size in sent if size > 400_000]) == 1
+    cli(*command, "--out=local")
+    assert numbers("results/s") == numbers("local")
+    assert "0 designs to compute" in cli(*command).output
+
+
+def test_what_a_worker_has_installed_must_be_what_the_user_has(cli, shared, monkeypatch):
+    here, there = Path("site-packages").absolute(), shared.folder / "site-packages"
+    reasons = {
+        "lonely": "the precoder lonely is missing",
+        "drifted": "the precoder drifted has different code",
+        "retrained": f"{Path('site-packages/retrained.npy')} is not the same as here",
+        "outdated": "the library solver is version 2, and here 1",
+    }
+    install(here, "ideas", 1, "\n".join(f"{name} = {name}" for name in reasons))
+    plugin_file(here / "lonely.py", name="lonely")
+    for number, site in enumerate((here, there), 1):
+        plugin_file(site / "drifted.py", f"digital[0] *= {number}", name="drifted")
+        plugin_file(site / "retrained.py", "np.load(__file__[:-2] + 'npy')", name="retrained")
+        np.save(site / "retrained.npy", number)
+        plugin_file(site / "outdated.py", "import solver", name="outdated")
+        (site / "solver.py").touch()
+        install(site, "solver", number)
+    monkeypatch.syspath_prepend(here)
+    for name, reason in reasons.items():
+        output = cli("compare", scenario_file(name), shared.option, status=2).output
+        assert "On the Dask worker tcp://127.0.0.1" in output
+        assert reason in output
+    assert not batches()
+
+
+def test_what_only_a_worker_has_is_reported_and_not_kept_as_the_users(cli, shared):
+    (shared.folder / "site-packages/faster.py").touch()
+    plugin = plugin_file("idea.py", "try: import faster\nexcept ImportError: pass")
+    command = "compare", scenario_file("matched"), "--plugin", plugin
+    assert "the worker's own copy of the module faster" in cli(*command, shared.option).output
+    assert "own copy of the module faster" in Path("results/s/report.html").read_text("utf-8")
+    assert "because the module faster was a Dask worker's own" in cli(*command).output
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "reason"),
+    [
+        ("_PYTHON", "3.99", "and here 3.99"),
+        ("hpbench_digest", lambda: "another", "hpbench is not the version"),
+        ("numerical_libraries", lambda: {"numpy": "1.0"}, f"numpy is version {np.__version__}"),
+    ],
+)
+def test_a_worker_of_another_version_is_refused(cli, shared, monkeypatch, name, value, reason):
+    monkeypatch.setattr(dask_client, name, value)
+    assert reason in cli("compare", scenario_file("bd"), shared.option, status=2).output
+
+
+def test_nothing_that_travels_is_tied_to_one_python_or_one_system(tmp_path):
+    # Plain pickle refuses bytecode, which is what crashes another version of Python.
+    assert pickle.dumps(dask_client._as_text(dask_client._task))
+    packed = portable({"weights": tmp_path / "w.npy"})
+    assert type(tmp_path).__name__.encode() not in packed
+    assert pickle.loads(packed) == {"weights": tmp_path / "w.npy"}
+    mirror = Mirror(tmp_path)
+    for path in ("C:/Users/me/w.npy", "//server/share/w.npy", "/home/me/w.npy"):
+        assert mirror.original_of(str(mirror.copy_of(path))) == path
+    assert mirror.copy_of(r"C:\Users\me\w.npy") == mirror.copy_of("C:/Users/me/w.npy")
+    assert tmp_path in mirror.copy_of("/../../w.npy").resolve().parents
+
+
+def test_an_adaptive_cluster_sees_the_work_that_waits(cli):
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
+    with distributed.LocalCluster(n_workers=0, **settings) as empty:
+        path = scenario_file("bd", realizations=50, bs_antennas=list(range(16, 416, 4)))
+        run = start(path, "--scheduler", empty.scheduler_address)
+        try:
+            # With half a second for each task that it has not timed, and five for them all.
+            wait_until(lambda: empty.sync(target_of, empty.scheduler) >= 8, seconds=60)
+        finally:
+            run.kill()
+            run.communicate()
+
+
+async def target_of(scheduler):
+    return scheduler.adaptive_target()
 
 
 def test_an_unreachable_scheduler_gets_one_message(cli, monkeypatch):

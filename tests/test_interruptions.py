@@ -2,7 +2,6 @@
 
 import errno
 import random
-import re
 import shutil
 import signal
 import subprocess
@@ -77,18 +76,30 @@ def test_ctrl_c_keeps_the_finished_batches(unbroken, tmp_path):
     output = stop(run, signal.SIGINT)
     assert run.returncode == 130
     assert "Traceback" not in output
-    stored = re.search(r"([\d,]+) are stored", hpbench("compare", path, "--out", tmp_path))[1]
-    assert int(stored.replace(",", "")) >= 400
+    kept = len(list(tmp_path.glob("cache/*/*.npz"))) * 50 * 4  # realisations and SNRs in a batch
+    assert 400 <= kept < 4800
+    output = hpbench("compare", path, "--out", tmp_path)
+    assert f"{4800 - kept:,} designs to compute; {kept:,} are stored." in output
     assert numbers(tmp_path) == expected
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can end a process with its parent")
 def test_a_worker_stuck_in_compiled_code_dies_with_its_parent(cli):
-    plugin = plugin_file("idea.py", "open('stuck', 'w').close()\nsum(range(10**12))")
-    run = start(scenario_file("matched"), "--plugin", plugin)
+    code = "open('pid', 'w').write(str(os.getpid()))\nos.rename('pid', 'stuck')\nsum(range(10**12))"
+    run = start(scenario_file("matched"), "--plugin", plugin_file("idea.py", code))
     wait_until(Path("stuck").exists)
-    stop(run, signal.SIGKILL)
-    assert run.returncode == -signal.SIGKILL
+    worker = psutil.Process(int(Path("stuck").read_text()))
+    try:
+        # Until it has spent time in `sum`, its own listener could still end it.
+        before = worker.cpu_times().user
+        wait_until(lambda: worker.cpu_times().user > before + 0.05)
+        run.kill()
+        run.wait()
+        wait_until(lambda: not is_alive(worker), seconds=20)
+    finally:
+        if is_alive(worker):
+            worker.kill()
+        run.communicate()
 
 
 @pytest.mark.parametrize("room", [50_000, 310_000], ids=["for the channels", "for the results"])

@@ -3,6 +3,7 @@
 import io
 import os
 import shlex
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -22,14 +23,14 @@ def outputs(folder):
 
 def hold_open(patch, name):
     """Windows refuses to replace, rename or remove a file that a viewer has open."""
+
+    def refuse(real, *paths, **keywords):
+        if Path("results/s", name) in map(Path, paths):
+            raise PermissionError(13, "it is being used by another process")
+        return real(*paths, **keywords)
+
     for function in ("replace", "rename", "unlink"):
-
-        def refuse(*paths, real=getattr(os, function), **keywords):
-            if Path("results/s", name) in map(Path, paths):
-                raise PermissionError(13, "it is being used by another process")
-            return real(*paths, **keywords)
-
-        patch.setattr(os, function, refuse)
+        patch.setattr(os, function, partial(refuse, getattr(os, function)))
 
 
 def test_an_open_file_leaves_the_earlier_results_whole_and_loses_no_new_one(cli, monkeypatch):

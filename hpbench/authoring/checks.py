@@ -15,6 +15,7 @@ from hpbench.errors import InputError
 from hpbench.evaluation.calls import DROPS_IMAGINARY
 from hpbench.interfaces.kinds import KINDS, takes_batches, written_at
 from hpbench.registry.catalog import Entry, Registry
+from hpbench.registry.loading import using
 from hpbench.results.analysis import exceeds
 from hpbench.scenario.choices import Choice, choose
 from hpbench.scenario.document import SchemeTable
@@ -174,7 +175,9 @@ class _AlgorithmCheck:
         """The rates of a subclass with these attributes."""
         variant = type(self.entry.plugin.__name__, (self.entry.plugin,), changes)
         role = self.entry.kind
-        stage = replace(job.plugins[role], pickled_class=cloudpickle.dumps(variant), digest=None)
+        with using(self.entry.module):
+            pickled = cloudpickle.dumps(variant)
+        stage = replace(job.plugins[role], pickled_class=pickled, digest=None)
         return _rates(
             supervise(replace(job, plugins={**job.plugins, role: stage}), self.worker).cells
         )

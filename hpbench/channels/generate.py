@@ -2,11 +2,11 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from hpbench.errors import InputError, describe
 from hpbench.interfaces.paths import Paths, path_arrays
 from hpbench.interfaces.problem import random_generator
 from hpbench.interfaces.system import System
+from hpbench.registry.inputs import Inputs
 from hpbench.scenario.choices import Choice
 from hpbench.scenario.points import Geometry
 from hpbench.toolbox import Array
@@ -154,7 +155,11 @@ class Recipe:
         )
 
 
-Sampler: TypeAlias = Callable[[Recipe, list[int]], list[Array | Paths]]
+class Sampler(Protocol):
+    inputs: Inputs
+    """What the model has imported and read so far."""
+
+    def __call__(self, recipe: Recipe, indices: list[int]) -> list[Array | Paths]: ...
 
 
 def _line(error: BaseException) -> str:

@@ -4,7 +4,6 @@ import re
 import shutil
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,8 @@ from hpbench.channels.store import BAND_KEYS, ChannelSet, Header, require_band
 from hpbench.errors import InputError, canonical, counted
 from hpbench.files import atomic
 from hpbench.interfaces.system import ArrayShape, shape_text
+from hpbench.registry.inputs import Inputs
+from hpbench.registry.records import InputRecords
 from hpbench.scenario.choices import Choice
 from hpbench.scenario.document import DEFAULT_REALIZATIONS, ChannelTable, Sweep
 from hpbench.scenario.keys import KEYS, Point
@@ -44,19 +45,16 @@ class ModelSource:
         self._recipes: dict[Geometry, Recipe] = {}
 
     def find(self, users: int, user: Antennas, bs: Antennas, options: ModelOptions) -> Geometry:
-        geometry = squarest_geometry(users, user, bs, options)
-        if geometry not in self._recipes:
-            model = self.model.at(dict(options))
-            self._recipes[geometry] = Recipe(model, geometry, self.seed, self.sampler)
-        return geometry
+        return squarest_geometry(users, user, bs, options)
 
     def serve(self, points: Sequence[Point]) -> None:
-        """Refuse a point that the channels cannot serve, and let each set name its band."""
+        """Settle on a recipe for each point, and refuse one that the model cannot serve."""
         for geometry, own in _by_geometry(points).items():
             held = {key: {point[key] for point in own} for key in BAND_KEYS}
             band = {key: values.pop() for key, values in held.items() if len(values) == 1}
-            if band.get("subcarriers", 1) > 1:
-                self._recipes[geometry] = replace(self._recipes[geometry], band=band)
+            band = band if band.get("subcarriers", 1) > 1 else {}
+            model = self.model.at(dict(geometry.options))
+            self._recipes[geometry] = Recipe(model, geometry, self.seed, self.sampler, band)
             _require_served(self._recipes[geometry].header(1), own, self.model.entry.name)
 
     def realizations(self, wanted: int | None) -> int:
@@ -74,27 +72,44 @@ class ModelSource:
             )
         return size
 
-    def store(self, folder: Path, realizations: int, fresh: bool) -> dict[Geometry, ChannelSet]:
+    def store(
+        self, folder: Path, realizations: int, fresh: bool, records: InputRecords
+    ) -> dict[Geometry, ChannelSet]:
         return {
-            recipe.geometry: self._store(recipe, folder, realizations, fresh)
+            recipe.geometry: self._store(recipe, folder, realizations, fresh, records)
             for recipe in self.recipes()
         }
 
-    def _store(self, recipe: Recipe, folder: Path, realizations: int, fresh: bool) -> ChannelSet:
+    def _store(
+        self, recipe: Recipe, folder: Path, realizations: int, fresh: bool, records: InputRecords
+    ) -> ChannelSet:
+        def record_of(stored: ChannelSet) -> str:
+            return f"{recipe.digest[:16]}-{stored.fingerprint[:16]}"
+
         name = set_name(recipe.geometry)
-        earlier = []
+        earlier, reasons = [], []
         for path in [] if fresh else sorted(folder.glob(f"{name}-*.h5")):
             with suppress(InputError):  # a damaged set is simply drawn again
-                if recipe.made(stored := ChannelSet(path)):
-                    earlier.append(stored)
+                stored = ChannelSet(path)
+                if stored.header.origin.get("recipe") == recipe.digest:
+                    outdated = records.why_outdated(record_of(stored)) if self.sampler else []
+                    reasons += outdated
+                    if not outdated and recipe.made(stored):
+                        earlier.append(stored)
         for stored in earlier:
             if stored.header == recipe.header(realizations):
                 return stored
         longest = max(earlier, key=lambda stored: stored.header.realizations, default=None)
         scratch = folder / f".{name}.partial"
         recipe.write(scratch, realizations, longest)
-        path = folder / f"{name}-{ChannelSet(scratch).fingerprint[:12]}.h5"
-        return ChannelSet(scratch.replace(path))
+        new = ChannelSet(scratch)
+        if self.sampler:
+            inputs = records.read(record_of(longest)) if longest else Inputs()
+            inputs.add(self.sampler.inputs)
+            records.require_same(self.sampler.inputs)
+            records.write(inputs, record_of(new))
+            records.reasons += [] if longest else reasons
+        return ChannelSet(scratch.replace(folder / f"{name}-{new.fingerprint[:12]}.h5"))
 
 
 class StoredSource:
@@ -139,6 +154,13 @@ class StoredSource:
         return cls(paths, f"read from {path}")
 
     def find(self, users: int, user: Antennas, bs: Antennas, options: ModelOptions) -> Geometry:
+        header = self._best(users, user, bs, options).header
+        plain = squarest_geometry(users, user, bs, options)
+        return Geometry(
+            users, header.user_array or plain.user_array, header.bs_array or plain.bs_array, options
+        )
+
+    def _best(self, users: int, user: Antennas, bs: Antennas, options: ModelOptions) -> ChannelSet:
         verdicts = [
             (stored, _contradiction(stored, users, user, bs, options)) for stored in self.sets
         ]
@@ -159,17 +181,14 @@ class StoredSource:
         best = [stored for stored, rank in zip(fitting, ranks, strict=True) if rank == min(ranks)]
         if len({stored.fingerprint for stored in best}) > 1:
             raise InputError(f"both {best[0].path} and {best[1].path} fit. Name one of them.")
-        header = best[0].header
-        geometry = Geometry(
-            users, header.user_array or plain.user_array, header.bs_array or plain.bs_array, options
-        )
-        self._chosen[geometry] = best[0]
-        return geometry
+        return best[0]
 
     def serve(self, points: Sequence[Point]) -> None:
-        """Refuse a point that the channels cannot serve."""
+        """Settle on a set for each point, and refuse one that its set cannot serve."""
         for geometry, own in _by_geometry(points).items():
-            stored = self._chosen[geometry]
+            users, rx, tx = geometry.shape
+            ends = Antennas(rx, geometry.user_array), Antennas(tx, geometry.bs_array)
+            stored = self._chosen[geometry] = self._best(users, *ends, geometry.options)
             _require_served(stored.header, own, str(stored.path))
 
     def realizations(self, wanted: int | None) -> int:
@@ -191,7 +210,9 @@ class StoredSource:
     def chosen(self) -> dict[Geometry, ChannelSet]:
         return self._chosen
 
-    def store(self, folder: Path, realizations: int, fresh: bool) -> dict[Geometry, ChannelSet]:
+    def store(
+        self, folder: Path, realizations: int, fresh: bool, records: InputRecords
+    ) -> dict[Geometry, ChannelSet]:
         """Copy the sets, so that the folder replays on its own."""
         copies = {stored.path: _copy(stored, folder) for stored in set(self._chosen.values())}
         return {geometry: copies[stored.path] for geometry, stored in self._chosen.items()}

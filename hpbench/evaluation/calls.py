@@ -17,12 +17,14 @@ from numpy.exceptions import ComplexWarning
 
 from hpbench.errors import Declined, describe
 from hpbench.evaluation.sharing import Memo, Scope
+from hpbench.registry.loading import using
 from hpbench.scheduling.cells import NoResult, Outcome
 from hpbench.scheduling.jobs import Job, load_class
 from hpbench.toolbox import Array
 
 _OWN_CODE = (
     str(Path(__file__).parent),
+    str(Path(__file__).parent.parent / "workers"),
     str(Path(__file__).parent.parent / "interfaces" / "by_hand"),
 )
 _EVERY_SETTING = Scope()
@@ -106,7 +108,8 @@ class JobCalls:
         """Make a call that serves these settings and members, or raise `NoResult`."""
         settings = [n for n, setting in enumerate(self.job.settings) if scope.covers(setting)]
         served = dict.fromkeys((self.members if members is None else members).tolist())
-        return _timed(self.runner, Call(self.title(role), role, settings, list(served)), run)
+        with using(self.job.plugins[role].module):
+            return _timed(self.runner, Call(self.title(role), role, settings, list(served)), run)
 
 
 def _timed(runner: CallRunner, call: Call, run: Callable[[], Any]) -> Answer:

@@ -15,7 +15,7 @@ from hpbench.errors import InputError, canonical, notify, suggest
 from hpbench.interfaces.kinds import KINDS
 from hpbench.interfaces.plugins import Plugin
 from hpbench.registry import loading
-from hpbench.registry.code import Code, code_of, made_on_the_spot, unique_digest
+from hpbench.registry.code import digest_of, files_of, made_on_the_spot, unique_digest
 from hpbench.registry.providers import explain, offer_of
 
 PluginSource: TypeAlias = str | os.PathLike[str] | ModuleType | type[Plugin]
@@ -50,16 +50,33 @@ class Entry:
         own = vars(self.plugin)
         return str(own.get("summary") or own.get("__doc__") or "").strip().partition("\n")[0]
 
+    @property
+    def module(self) -> str:
+        """Run its code inside `loading.using` of this."""
+        return loading.module_name(self.origin.file) if self.origin.file else self.plugin.__module__
+
     @cached_property
-    def code(self) -> Code:
-        return code_of(self.plugin)
+    def class_digest(self) -> str | None:
+        """Of the files that define it. None for a class that has none, and travels whole."""
+        with loading.using(self.module):
+            return None if made_on_the_spot(self.plugin) else digest_of(files_of(self.plugin))
 
     @cached_property
     def digest(self) -> str:
-        """Changes whenever the plugin's code may have."""
-        if not self.origin.installed and made_on_the_spot(self.plugin):
-            return unique_digest()
-        return self.code.digest()
+        """Of its code as it was loaded, for the record of a run."""
+        with loading.using(self.module):
+            if not self.origin.installed and made_on_the_spot(self.plugin):
+                return unique_digest()
+            return digest_of(files_of(self.plugin) | loading.helper_files(self.module))
+
+    @property
+    def identity(self) -> object:
+        """Which plugin it is. What a user's then imports and reads is kept with each result."""
+        if self.origin.built_in:
+            return self.class_digest
+        if self.class_digest is None and not (self.origin.installed or self.origin.file):
+            return self.digest
+        return [self.module, self.plugin.__qualname__]
 
 
 @dataclass(frozen=True)
@@ -82,7 +99,6 @@ class Registry:
         self.unavailable: list[Unavailable] = []
         self._defaults: dict[str, str] = {}
         self._displaced: list[str] = []
-        loading.forget_files()
         installed = [
             (Origin(point.name, point.dist.name, point.dist.version, installed=True), point.load)
             for point in entry_points(group="hpbench")
@@ -149,15 +165,10 @@ class Registry:
         try:
             # What a plugin prints while it loads must not spoil `plugins list --json`.
             with redirect_stdout(sys.stderr):
-                offer = offer_of(load())
+                provider = load()
+                with loading.using(getattr(provider, "__name__", "")):
+                    offer = offer_of(provider)
             entries = [Entry(kind, plugin, origin) for kind, plugin in offer.classes]
-            for entry in entries:
-                if origin.file and (
-                    rival := loading.rival_helper(origin.file, entry.code.imported)
-                ):
-                    raise InputError(
-                        f"its helper {rival} has the same name as another plugin's. Rename one."
-                    )
         except (Exception, SystemExit) as error:
             self.unavailable.append(Unavailable(origin.name, origin, explain(error)))
             return

@@ -1,4 +1,4 @@
-"""Which code a plugin is made of, so that a change to any of it is noticed."""
+"""Digests of code that can be known before it runs: hpbench's own, and a plugin's class."""
 
 import ast
 import hashlib
@@ -6,67 +6,89 @@ import secrets
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
-from importlib.machinery import PathFinder
 from pathlib import Path
-from types import ModuleType
 
-import hpbench
-from hpbench.registry.loading import MODULE_PREFIX, is_helper
+from hpbench.registry import modules
+from hpbench.registry.loading import MODULE_PREFIX
 
-# Files such as trained weights count as code where the source or an option names them.
-_DATA_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".pt", ".pth", ".onnx", ".pkl", ".safetensors")
-_NUMERICAL_CORE = ("toolbox", "interfaces", "channels", "evaluation")
-
-
-@dataclass
-class Code:
-    files: set[Path] = field(default_factory=set)
-    libraries: dict[str, str] = field(default_factory=dict)
-    """Installed libraries, which count by their version."""
-    imported: set[str] = field(default_factory=set)
-
-    def digest(self) -> str:
-        """The same on any machine that holds the same files."""
-        return _digest(self.files)
+_ROOT = Path(__file__).parents[1]
+_NUMERICAL_CORE = ("toolbox", "interfaces", "channels", "evaluation", "scheduling/cells.py")
+# These make or show channel sets, and a result is already tied to its channels' content.
+_NOT_NUMERICAL = ("importing", "export", "generate", "sources", "summary")
 
 
-def code_of(plugin: type) -> Code:
-    """The plugin's module, and all that it imports, directly or not."""
-    code = Code()
-    own = plugin.__module__.partition(".")[0]
+def core_files(root: Path = _ROOT) -> list[Path]:
+    """The part of hpbench that a rate can depend on."""
+    return [
+        path
+        for path in root.rglob("*.py")
+        if (name := path.relative_to(root).as_posix()).startswith(_NUMERICAL_CORE)
+        and not name.startswith(tuple(f"channels/{part}" for part in _NOT_NUMERICAL))
+    ]
+
+
+@cache
+def core_digest() -> str:
+    return digest_of(core_files())
+
+
+@cache
+def numerical_libraries() -> dict[str, str]:
+    return {name: metadata.version(name) for name in ("numpy", "scipy")}
+
+
+@cache
+def hpbench_digest() -> str:
+    """All of hpbench, since two machines that work together must agree on more than rates."""
+    return digest_of(_ROOT.rglob("*.py"))
+
+
+def files_of(plugin: type) -> set[Path]:
+    """The files of the class and its bases, and those of their packages that they import.
+
+    That is all there is to a built-in. What others import and read is seen as they run.
+    """
+    files, seen = set(), set()
     waiting = [ancestor.__module__ for ancestor in plugin.__mro__]
     while waiting:
         name = waiting.pop()
         top = name.partition(".")[0]
-        standard = top in sys.stdlib_module_names and not is_helper(top)
-        if name in code.imported or standard or top in ("hpbench", "__main__"):
+        if name in seen or top in ("hpbench", "__main__"):
             continue
-        code.imported.add(name)
-        version = None if top == own else _library_version(top)
-        if version:
-            code.libraries[top] = version
-        elif path := _locate(name):
-            code.files.add(path)
-            waiting += [name.rpartition(".")[0] or name, *_held_modules(name)]
-            if path.suffix == ".py":
-                with suppress(SyntaxError, ValueError):
-                    nodes = list(ast.walk(ast.parse(path.read_bytes())))
-                    waiting += _imports(nodes, name, path)
-                    texts = (node.value for node in nodes if isinstance(node, ast.Constant))
-                    code.files |= data_files(texts, path.parent)
-    return code
+        seen.add(name)
+        file = getattr(sys.modules.get(name), "__file__", None)
+        path = Path(file or modules.place_of(modules.locate(name)))
+        if path.is_file() and (name == plugin.__module__ or top not in sys.stdlib_module_names):
+            files.add(path)
+            if hasattr(sys.modules.get(top), "__path__"):
+                waiting += [n for n in _imports(name, path) if n.startswith(f"{top}.")]
+    return files
 
 
-def data_files(values: Iterable[object], folder: Path) -> set[Path]:
-    """The data files that these values name, from `folder` or from the working folder."""
-    found = set()
-    for value in values:
+def imported_beside(file: Path) -> set[Path]:
+    """A guess, to spare Dask a round: the modules in its folder that its import statements name."""
+    found, waiting = set(), [file]
+    while waiting:
+        if (path := waiting.pop()) not in found and path.is_file():
+            found.add(path)
+            for top in {name.partition(".")[0] for name in _imports("", path)}:
+                waiting.append(file.parent / f"{top}.py")
+                if (file.parent / top / "__init__.py").is_file():
+                    waiting += (file.parent / top).rglob("*.py")
+    return found
+
+
+def named_files(texts: Iterable[object], sources: Iterable[Path], folder: Path) -> set[Path]:
+    """A guess at what is read out of sight: the files that these texts, or these sources', name."""
+    constants = [n.value for p in sources for n in _nodes(p) if isinstance(n, ast.Constant)]
+    found, waiting = set(), [*texts, *constants]
+    while waiting:
+        value = waiting.pop()
         if isinstance(value, list | dict):
-            found |= data_files(value.values() if isinstance(value, dict) else value, folder)
-        elif isinstance(value, str | Path) and str(value).endswith(_DATA_SUFFIXES):
+            waiting += value.values() if isinstance(value, dict) else value
+        elif isinstance(value, str | Path):
             with suppress(OSError, ValueError):
                 found |= {p for p in (folder / value, Path(value).absolute()) if p.is_file()}
     return found
@@ -84,14 +106,8 @@ def unique_digest() -> str:
     return secrets.token_hex(32)
 
 
-@cache
-def core_digest() -> str:
-    """The part of hpbench that a rate can depend on."""
-    root = Path(hpbench.__file__).parent
-    return _digest(path for part in _NUMERICAL_CORE for path in (root / part).rglob("*.py"))
-
-
-def _digest(files: Iterable[Path]) -> str:
+def digest_of(files: Iterable[Path]) -> str:
+    """The same on any machine that holds the same files."""
     parts = []
     for path in files:
         content = path.read_bytes()
@@ -101,49 +117,17 @@ def _digest(files: Iterable[Path]) -> str:
     return hashlib.sha256(b"".join(sorted(set(parts)))).hexdigest()
 
 
-def _library_version(top: str) -> str | None:
-    path = _locate(top)
-    if path is None or not {"site-packages", "dist-packages"} & set(path.parts):
-        return None
-    if version := getattr(sys.modules.get(top), "__version__", None):
-        return str(version)
-    try:
-        return metadata.version(top)
-    except metadata.PackageNotFoundError:
-        return None
+def _nodes(path: Path) -> Iterator[ast.AST]:
+    with suppress(SyntaxError, ValueError):
+        yield from ast.walk(ast.parse(path.read_bytes()))
 
 
-def _locate(name: str) -> Path | None:
-    """A module's file, found without running it."""
-    file = getattr(sys.modules.get(name), "__file__", None)
-    if name not in sys.modules:
-        places = None
-        parts = name.split(".")
-        for depth, part in enumerate(parts, 1):
-            loaded = sys.modules.get(".".join(parts[:depth]))
-            if loaded is not None:
-                places = list(getattr(loaded, "__path__", []))
-            elif spec := PathFinder.find_spec(part, places):
-                file, places = spec.origin, list(spec.submodule_search_locations or [])
-            else:
-                return None
-    return Path(file) if file and Path(file).is_file() else None
-
-
-def _imports(nodes: list[ast.AST], name: str, path: Path) -> Iterator[str]:
+def _imports(name: str, path: Path) -> Iterator[str]:
     package = name.split(".") if path.name == "__init__.py" else name.split(".")[:-1]
-    for node in nodes:
+    for node in _nodes(path):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             start = package[: len(package) - node.level + 1] if node.level else []
             if base := ".".join([*start, *filter(None, [node.module])]):
                 yield from (base, *(f"{base}.{alias.name}" for alias in node.names))
-
-
-def _held_modules(name: str) -> list[str]:
-    """Modules that it got by other means than an import statement."""
-    held = vars(sys.modules[name]).values() if name in sys.modules else ()
-    if hasattr(sys.modules.get(name), "__path__"):
-        return []  # a package holds whichever of its modules happen to be loaded
-    return [value.__name__ for value in held if isinstance(value, ModuleType)]

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import product
-from pathlib import Path
 from typing import Any, Self, get_args, get_origin
 
 import cloudpickle
@@ -15,7 +14,7 @@ import pydantic
 from hpbench import limits
 from hpbench.errors import InputError
 from hpbench.registry.catalog import Entry
-from hpbench.registry.code import Code, data_files
+from hpbench.registry.loading import using
 from hpbench.scenario.document import Sweep
 from hpbench.scenario.tables import read_table, respelt
 from hpbench.scenario.values import is_sweep, swept
@@ -56,10 +55,8 @@ class Choice:
         return {name: value for name, value in options.items() if value is not None}
 
     def identity(self) -> list[object]:
-        """All that its results can depend on."""
-        entry = self.entry
-        named = Code(files=data_files(self.options.values(), Path())).digest()
-        return [entry.kind, entry.name, entry.digest, entry.code.libraries, self.options, named]
+        """Which plugin it is, and its options. What it reads is kept with each result."""
+        return [self.entry.kind, self.entry.name, self.entry.identity, self.options]
 
 
 def choose(entry: Entry, options: object) -> Choice:
@@ -86,7 +83,7 @@ def choose_with_sweeps(entry: Entry, options: object) -> Choice:
 def _swept_names(entry: Entry, given: dict[str, Any]) -> list[str]:
     model = entry.plugin.Options
     refused = set()
-    with suppress(Exception):  # `choose` tells of a validator that breaks
+    with suppress(Exception), using(entry.module):  # `choose` tells of a validator that breaks
         try:
             model.model_validate(given)
         except pydantic.ValidationError as error:
@@ -115,7 +112,8 @@ def _plain(value: Any) -> Any:
 
 
 def _all_options(entry: Entry, given: dict[str, Any]) -> dict[str, Any]:
-    return read_table(entry.plugin.Options, given).model_dump(mode="json", fallback=_digest)
+    with using(entry.module):
+        return read_table(entry.plugin.Options, given).model_dump(mode="json", fallback=_digest)
 
 
 def _digest(value: object) -> str:

@@ -1,5 +1,6 @@
 """The unit of work: one scheme on a few realisations, at each of several settings."""
 
+import io
 import pickle
 import sys
 from collections.abc import Iterator, Mapping
@@ -13,8 +14,8 @@ import numpy as np
 from hpbench.channels.block import Block
 from hpbench.errors import InputError, RunError, describe
 from hpbench.interfaces.system import System
-from hpbench.registry.code import made_on_the_spot
-from hpbench.registry.loading import load_file, module_name
+from hpbench.registry.inputs import Inputs
+from hpbench.registry.loading import load_file, using
 from hpbench.scenario.choices import Choice
 from hpbench.scenario.keys import Point
 from hpbench.scenario.values import IDEAL
@@ -51,6 +52,7 @@ class PluginSpec:
     """To be loaded as `module` first."""
     digest: str | None
     """Of its code; None for a class that travels whole."""
+    built_in: bool = False
 
     @property
     def title(self) -> str:
@@ -60,33 +62,43 @@ class PluginSpec:
 def spec_of(choice: Choice) -> PluginSpec:
     entry = choice.entry
     try:
-        pickled = cloudpickle.dumps(entry.plugin)
+        with using(entry.module):
+            pickled = portable(entry.plugin)
     except Exception as error:
         raise InputError(
             f"The {entry.kind} {entry.name} cannot be sent to a worker ({describe(error)}). "
             "Open files, locks and the like inside its methods, or move it to a file of its own."
         ) from None
-    file = entry.origin.file
     return PluginSpec(
         kind=entry.kind,
         name=entry.name,
         pickled_class=pickled,
         options=choice.given,
-        module=module_name(file) if file else entry.plugin.__module__,
-        file=file,
-        digest=None if made_on_the_spot(entry.plugin) else entry.digest,
+        module=entry.module,
+        file=entry.origin.file,
+        digest=entry.class_digest,
+        built_in=entry.origin.built_in,
     )
 
 
 def load_class(spec: PluginSpec) -> Any:
     if spec.file and spec.module not in sys.modules:
-        sys.dont_write_bytecode = True  # for the helpers that it imports later, too
-        try:
-            load_file(spec.file, spec.module)
-        except BaseException:
-            sys.modules.pop(spec.module, None)
-            raise
-    return pickle.loads(spec.pickled_class)
+        load_file(spec.file, spec.module)
+    with using(spec.module):
+        return pickle.loads(spec.pickled_class)
+
+
+def portable(value: object) -> bytes:
+    """A pickle that loads on another system too, which a WindowsPath would not."""
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, part: object) -> Any:
+            if isinstance(part, Path):
+                return Path, (part.as_posix(),)
+            return super().reducer_override(part)
+
+    Pickler(buffer := io.BytesIO(), protocol=5).dump(value)
+    return buffer.getvalue()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,10 +141,18 @@ class Job:
 class Finished:
     cells: Cells
     given_up: bool = False
+    inputs: Inputs = field(default_factory=Inputs)
+    """All that its process had imported and read by then."""
+    notices: list[str] = field(default_factory=list)
 
 
 class DifferentPlugin(RunError):
     """A worker cannot load the very code that the run was started with."""
+
+    def locally(self) -> RunError:
+        return RunError(
+            f"In a worker, {self}. Was it edited during the run? Run the command again."
+        )
 
 
 def rectangles(wanted: Array, size: int) -> Iterator[tuple[Array, Array]]:

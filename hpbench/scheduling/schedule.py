@@ -5,9 +5,10 @@ from concurrent.futures import Future
 from queue import Empty, SimpleQueue
 from typing import Protocol
 
-from hpbench.errors import RunError
+from hpbench.registry.inputs import Snapshot
+from hpbench.registry.records import InputRecords
 from hpbench.scheduling.cache import WINDOW
-from hpbench.scheduling.cells import Cells, Outcome
+from hpbench.scheduling.cells import Outcome
 from hpbench.scheduling.jobs import GIVEN_UP, DifferentPlugin, Finished, Job, rectangles, spec_of
 from hpbench.scheduling.series import Series
 from hpbench.toolbox import Array
@@ -15,6 +16,10 @@ from hpbench.toolbox import Array
 
 class Backend(Protocol):
     """Where jobs run."""
+
+    @property
+    def snapshot(self) -> Snapshot:
+        """The files and libraries that its workers are held to."""
 
     def capacity(self) -> int:
         """How many jobs to have under way."""
@@ -24,25 +29,35 @@ class Backend(Protocol):
 
 class Schedule:
     def __init__(
-        self, series: list[Series], realizations: int, seed: int, timeout: float | None
+        self,
+        series: list[Series],
+        realizations: int,
+        seed: int,
+        timeout: float | None,
+        inputs: InputRecords,
     ) -> None:
-        self.series, self.realizations = series, realizations
+        self.series, self.realizations, self.inputs = series, realizations, inputs
         self.seed, self.timeout = seed, timeout
         self._specs = {
             id(choice): spec_of(choice)
             for choice in {id(c): c for s in series for c in s.choices.values()}.values()
         }
         self.total = sum(len(s.settings) for s in series) * realizations
-        self.remaining = sum(int(todo.sum()) for _, _, todo in self._windows())
+        self.remaining = 0
+        for _, _, todo, reasons in self._windows():
+            self.remaining += int(todo.sum())
+            inputs.reasons += [reason for reason in reasons if reason not in inputs.reasons]
 
     def run(self, backend: Backend, advance: Callable[[int], None]) -> None:
         """Compute every remaining cell, and store each job as it ends."""
         ended: SimpleQueue[Future[Finished]] = SimpleQueue()
         under_way: dict[Future[Finished], tuple[Series, Job]] = {}
 
-        def keep(series: Series, job: Job, cells: Cells) -> None:
-            series.cache.put(job.settings, job.indices, series.reader.digests, cells)
-            advance(cells.values.size)
+        def keep(series: Series, job: Job, finished: Finished) -> None:
+            self.inputs.require_same(finished.inputs)
+            self.inputs.notices += [n for n in finished.notices if n not in self.inputs.notices]
+            series.cache.put(job.settings, job.indices, series.reader.digests, finished)
+            advance(finished.cells.values.size)
 
         def collect_one() -> None:
             try:
@@ -52,22 +67,22 @@ class Schedule:
                 return
             series, job = under_way.pop(future)
             try:
-                finished = future.result()
+                finished = _given_up(job) if future.cancelled() else future.result()
             except DifferentPlugin as error:
-                raise RunError(
-                    f"In a worker, {error}. Was it edited during the run? Run the command again."
-                ) from None
+                raise error.locally() from None
             done = finished.cells.values["outcome"] == Outcome.DONE
-            series.hopeless |= finished.given_up and not done.any()
-            keep(series, job, finished.cells)
+            if finished.given_up and not done.any() and not series.hopeless:
+                series.hopeless = True
+                for waiting, (other, _) in under_way.items():
+                    if other is series:
+                        waiting.cancel()
+            keep(series, job, finished)
 
         for series, job in self._jobs() if self.remaining else ():
             while len(under_way) >= backend.capacity():
                 collect_one()
             if series.hopeless:
-                cells = job.pending_cells()
-                cells.mark(..., Outcome.FAILED, GIVEN_UP)
-                keep(series, job, cells)
+                keep(series, job, _given_up(job))
             else:
                 future = backend.submit(job)
                 under_way[future] = series, job
@@ -75,15 +90,27 @@ class Schedule:
         while under_way:
             collect_one()
 
-    def _windows(self) -> Iterator[tuple[Series, int, Array]]:
-        """Every scheme on the first realisations first, so that the time left is soon known."""
-        for start in range(0, self.realizations, WINDOW):
-            for series in self.series:
-                stop = min(start + WINDOW, self.realizations)
-                yield series, start, series.stored(start, stop).unsettled()
+    def _windows(self) -> Iterator[tuple[Series, int, Array, list[str]]]:
+        """Every scheme on the first realisations first, so that the time left is soon known.
+
+        A worker has to start again to leave a user's plugin. So the rest goes plugin by plugin,
+        beginning with the one that the workers then have.
+        """
+        groups: dict[tuple[str, ...], list[Series]] = {}
+        for series in sorted(self.series, key=lambda series: len(series.users_code)):
+            groups.setdefault(tuple(series.users_code), []).append(series)
+        turns = [(group, 0) for group in groups.values()]
+        later = range(WINDOW, self.realizations, WINDOW)
+        turns += [(group, start) for group in reversed(groups.values()) for start in later]
+        for group, start in turns:
+            stop = min(start + WINDOW, self.realizations)
+            for series in group:
+                digests = series.reader.digests
+                cells, reasons = series.cache.look_up(series.settings, start, stop, digests)
+                yield series, start, cells.unsettled(), reasons
 
     def _jobs(self) -> Iterator[tuple[Series, Job]]:
-        for series, start, todo in self._windows():
+        for series, start, todo, _ in self._windows():
             plugins = {role: self._specs[id(choice)] for role, choice in series.choices.items()}
             for settings, members in rectangles(todo, series.job_size):
                 indices = start + members
@@ -99,3 +126,9 @@ class Schedule:
                         timeout=self.timeout,
                     ),
                 )
+
+
+def _given_up(job: Job) -> Finished:
+    cells = job.pending_cells()
+    cells.mark(..., Outcome.FAILED, GIVEN_UP)
+    return Finished(cells, given_up=True)

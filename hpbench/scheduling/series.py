@@ -7,12 +7,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from hpbench.channels.reader import ChannelReader
 from hpbench.interfaces.kinds import takes_batches
 from hpbench.interfaces.system import System
-from hpbench.registry.code import core_digest
+from hpbench.registry.code import core_digest, numerical_libraries
+from hpbench.registry.records import InputRecords
 from hpbench.scenario.choices import Choice
 from hpbench.scenario.keys import KEYS, Point
 from hpbench.scenario.points import Geometry, geometry_of, system_of
@@ -52,6 +51,13 @@ class Series:
         return self.cache.get(self.settings, start, stop, self.reader.digests)
 
     @property
+    def users_code(self) -> list[str]:
+        """The modules of its plugins that are not built in."""
+        return sorted(
+            {c.entry.module for c in self.choices.values() if not c.entry.origin.built_in}
+        )
+
+    @property
     def job_size(self) -> int:
         entries = (c.entry for role, c in self.choices.items() if role in Job.DESIGNING_ROLES)
         batched = all(takes_batches(entry.plugin, entry.kind) for entry in entries)
@@ -66,6 +72,7 @@ def all_series(
     readers: Mapping[Geometry, ChannelReader],
     seed: int,
     cache: Path,
+    inputs: InputRecords,
 ) -> list[Series]:
     groups: dict[tuple[object, ...], list[int]] = {}
     for place, point in enumerate(points):
@@ -78,14 +85,14 @@ def all_series(
             if (choices := choices_at(scheme, metrics, point)) is None:
                 continue
             reader = reader_at(point, readers[geometry_of(point)])
-            facts = [core_digest(), np.__version__, seed, reader.identity()]
+            facts = [core_digest(), numerical_libraries(), seed, reader.identity()]
             facts += [point[key] for key in KEYS if key not in Setting._fields]
             facts += [[role, choice.identity()] for role, choice in choices.items()]
             key = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:32]
             if key not in found:
                 system = replace(system_of(point), phase_bits=None)
                 kind = cell_type(system.users, system.subcarriers, list(metrics))
-                found[key] = Series(choices, system, reader, CacheFolder(cache / key, kind))
+                found[key] = Series(choices, system, reader, CacheFolder(cache / key, kind, inputs))
             series = found[key]
             numbers = {setting: number for number, setting in enumerate(series.settings)}
             for place in places:

@@ -1,22 +1,28 @@
 """Running jobs on Dask: the client's side."""
 
+import inspect
 import pickle
 import secrets
+import sys
+import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, InvalidStateError
 from contextlib import contextmanager, suppress
-from types import FunctionType
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hpbench.errors import InputError, RunError, describe, notify
-from hpbench.registry.catalog import Entry
-from hpbench.registry.code import core_digest
-from hpbench.scheduling.jobs import Finished, Job
-from hpbench.workers.dask_worker import Shipment
+from hpbench.registry.code import hpbench_digest, numerical_libraries
+from hpbench.scheduling.jobs import Finished, Job, portable
+from hpbench.workers.dask_worker import Parcel, Reply
+from hpbench.workers.shipping import Shipping
 
+_PYTHON = "{}.{}".format(*sys.version_info)
 _CONNECT_SECONDS = 10
 _RESUBMISSIONS = 3
+# An adaptive cluster grows by the work that waits on its scheduler, so much is kept waiting.
+_WAITING_JOBS, _WAITING_BYTES = 500, 2**27
 _MEND = (
     "Install the same hpbench and plugins on every worker, or pass a plugin's file with --plugin."
 )
@@ -45,15 +51,31 @@ def connect(scheduler: Any) -> Iterator[Any]:
         yield client
 
 
+@dataclass
+class _Errand:
+    """One job, however often it has to be sent."""
+
+    job: Job
+    payload: bytes
+    result: Future[Finished] = field(default_factory=Future)
+    chances: int = _RESUBMISSIONS
+    task: Any = None
+
+
 class DaskBackend:
-    def __init__(self, client: Any, entries: Iterable[Entry]) -> None:
+    def __init__(self, client: Any) -> None:
         self.client = client
         self._run = secrets.token_hex(8)
-        self._shipment = _shipment(entries)
-        self._futures: set[Any] = set()
-        self._closed = False
+        self._shipping = Shipping()
+        self.snapshot = self._shipping.here
+        self._parcels: list[Any] = []
+        """Dask keeps each, and gives it once to every worker that runs a job."""
+        self._errands: dict[Future[Finished], _Errand] = {}
+        self._lock = threading.RLock()
+        self._largest_job = 1
         self._threads, self._counted_at = 0, 0.0
-        if self.capacity() <= 2:
+        self.capacity()
+        if not self._threads:
             notify("The Dask scheduler has no worker yet. The run waits for one.")
 
     def capacity(self) -> int:
@@ -63,44 +85,86 @@ class DaskBackend:
             except Exception as error:
                 raise _cluster_lost(error) from None
             self._counted_at = time.monotonic()
-        return 2 * self._threads + 2
+        return 2 * self._threads + 2 + min(_WAITING_JOBS, _WAITING_BYTES // self._largest_job)
 
     def submit(self, job: Job) -> Future[Finished]:
-        result: Future[Finished] = Future()
         # Bytes, so that a worker without hpbench can still say so.
-        self._send(pickle.dumps((self._run, self._shipment, job)), result, _RESUBMISSIONS)
-        return result
+        errand = _Errand(job, portable((self._run, self._shipping.folder, job)))
+        self._largest_job = max(self._largest_job, len(errand.payload))
+        self._errands[errand.result] = errand
+        errand.result.add_done_callback(self._forget)
+        with self._lock, _failing(errand):
+            self._ship(self._shipping.known_ahead(job.plugins.values()))
+            self._send(errand)
+        return errand.result
 
     def close(self) -> None:
-        self._closed = True
-        with suppress(Exception):
-            self.client.cancel(list(self._futures))
-            self.client.run(_by_value(_release), self._run, on_error="ignore")
+        errands, self._errands = self._errands, {}
+        with self._lock, suppress(Exception):
+            tasks = [errand.task for errand in errands.values() if errand.result.cancel()]
+            self.client.cancel([*filter(None, tasks), *self._parcels])
+            self.client.run(*_as_text(_release), {"given": [self._run]}, on_error="ignore")
 
-    def _send(self, payload: bytes, result: Future[Finished], chances: int) -> None:
-        def arrived(future: Any) -> None:
-            self._futures.discard(future)
+    def _forget(self, result: Future[Finished]) -> None:
+        if (errand := self._errands.pop(result, None)) and result.cancelled():
+            with suppress(Exception):
+                errand.task.cancel()
+
+    def _ship(self, parcel: Parcel) -> None:
+        if parcel:
+            self._parcels.append(self._submit(bytes, pickle.dumps(parcel)))
+
+    def _send(self, errand: _Errand, priority: int = 0) -> None:
+        given = [_PYTHON, hpbench_digest(), numerical_libraries(), errand.payload, [*self._parcels]]
+        errand.task = self._submit(*_as_text(_task), {"given": given}, priority=priority)
+        errand.task.add_done_callback(lambda _: self._arrived(errand))
+
+    def _submit(self, *call: Any, priority: int = 0) -> Any:
+        key = f"hpbench-{call[0].__name__}-{secrets.token_hex(16)}"
+        try:
+            return self.client.submit(*call, key=key, priority=priority)
+        except Exception as error:
+            raise _cluster_lost(error) from None
+
+    def _arrived(self, errand: _Errand) -> None:
+        if errand.result.done():
+            return
+        with _failing(errand):
             try:
-                fault, answer = future.result()
+                worker, fault, answer = errand.task.result()
             except BaseException as error:
                 # Dask drops a task that was on several workers as they died. It may be blameless.
-                if type(error).__name__ == "KilledWorker" and chances and not self._closed:
-                    self._send(payload, result, chances - 1)
-                else:
-                    result.set_exception(_cluster_lost(error))
+                if type(error).__name__ != "KilledWorker" or not errand.chances:
+                    raise _cluster_lost(error) from None
+                errand.chances -= 1
+                self._send(errand)
                 return
             if fault:
-                result.set_exception(RunError(f"On the Dask worker {fault}, {answer}. {_MEND}"))
-            else:
-                result.set_result(pickle.loads(answer))
+                raise RunError(f"On the Dask worker {worker}, {fault}.")
+            with self._lock:
+                if not errand.result.done():
+                    self._judge(errand, pickle.loads(answer), worker)
 
-        try:
-            future = self.client.submit(_by_value(_task), core_digest(), payload, pure=False)
-        except Exception as error:
-            result.set_exception(_cluster_lost(error))
-            return
-        self._futures.add(future)
-        future.add_done_callback(arrived)
+    def _judge(self, errand: _Errand, reply: Reply, worker: str) -> None:
+        self._ship(self._shipping.missed(reply, errand.job.plugins.values()))
+        if reply.parcels < len(self._parcels) and self._shipping.may_have_missed(reply):
+            # First in the queue, since it brings the new files to a worker for the other jobs too.
+            self._send(errand, priority=len(self._parcels))
+        elif reply.finished is None:
+            raise RunError(f"On the Dask worker {worker}, {reply.fault}. {_MEND}")
+        else:
+            inputs, notices = self._shipping.checked(reply, worker)
+            errand.result.set_result(replace(reply.finished, inputs=inputs, notices=notices))
+
+
+@contextmanager
+def _failing(errand: _Errand) -> Iterator[None]:
+    """Dask only logs what a callback raises, and the run would wait for ever."""
+    try:
+        yield
+    except Exception as error:
+        with suppress(InvalidStateError):
+            errand.result.set_exception(error)
 
 
 def _cluster_lost(error: BaseException) -> RunError:
@@ -110,38 +174,34 @@ def _cluster_lost(error: BaseException) -> RunError:
     )
 
 
-def _shipment(entries: Iterable[Entry]) -> Shipment:
-    shipment: Shipment = {}
-    for entry in entries:
-        if file := entry.origin.file:
-            beside = [path for path in {file, *entry.code.files} if file.parent in path.parents]
-            contents = {p.relative_to(file.parent).as_posix(): p.read_bytes() for p in beside}
-            shipment.setdefault(file, {}).update(contents)
-    return shipment
+def _as_text(function: Callable[..., Any]) -> tuple[Callable[..., Any], str]:
+    """A call of `function(*given)` that needs no hpbench. Bytecode would crash another Python."""
+    return eval, f"exec({inspect.getsource(function)!r}, globals()) or {function.__name__}(*given)"
 
 
-def _by_value(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A copy that belongs to no module, so that it travels as code and not as a name."""
-    return FunctionType(function.__code__, {"__name__": "__main__"})
+def _task(python: str, hpbench: str, libraries: Any, payload: bytes, parcels: Any) -> Any:
+    """Runs on a Dask worker, and uses nothing from around it. Returns (worker, fault, answer)."""
+    import sys
 
-
-def _task(core: str, payload: bytes) -> tuple[str, Any]:
-    """Runs on a Dask worker, and uses nothing from around it. Returns (faulty worker, answer)."""
     from distributed import get_worker
 
-    address = get_worker().address
+    worker, own = get_worker().address, "{}.{}".format(*sys.version_info)
+    mend = ". Install the same on every worker"
+    if own != python:
+        return worker, f"Python is version {own}, and here {python}{mend}", None
     try:
-        from hpbench.registry.code import core_digest
-        from hpbench.scheduling.jobs import DifferentPlugin
+        from hpbench.registry.code import hpbench_digest, numerical_libraries
         from hpbench.workers.dask_worker import serve
+
+        same = hpbench_digest() == hpbench
     except ImportError as error:
-        return address, f"hpbench is missing ({error})"
-    if core_digest() != core:
-        return address, "hpbench is a different version from the one that started this run"
-    try:
-        return "", serve(payload)
-    except DifferentPlugin as error:
-        return address, str(error)
+        return worker, f"hpbench is missing, or is another version ({error}){mend}", None
+    if not same:
+        return worker, f"hpbench is not the version that started this run{mend}", None
+    for name, version in numerical_libraries().items():
+        if version != libraries[name]:
+            return worker, f"{name} is version {version}, and here {libraries[name]}{mend}", None
+    return worker, "", serve(payload, parcels)
 
 
 def _release(run: str) -> None:

@@ -2,6 +2,7 @@
 
 Each Dask thread supervises a worker process of our own, so a plugin meets the same single BLAS
 thread, time limit and crash handling as on one machine, and cannot take a Dask worker down.
+That process works in a `Mirror`, and so finds the user's files there, never this machine's.
 """
 
 import atexit
@@ -12,22 +13,36 @@ import threading
 import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
-from hpbench.scheduling.jobs import PluginSpec
+from hpbench.registry.inputs import Input, Inputs
+from hpbench.registry.mirror import Mirror
+from hpbench.scheduling.jobs import DifferentPlugin, Finished, Job
 from hpbench.workers.processes import Worker
 from hpbench.workers.supervision import supervise
 
-# For each plugin file, the files that it needs, by their paths from its folder.
-Shipment = dict[Path, dict[str, bytes]]
+# Files by their paths on the user's machine. None is a folder.
+Parcel: TypeAlias = dict[str, bytes | None]
+
+
+class Reply(NamedTuple):
+    finished: Finished | None
+    fault: str
+    inputs: Inputs
+    """With the user's paths in place of the mirror's."""
+    mirrored: set[Input]
+    parcels: int
+    """How many had come when the job began."""
 
 
 @dataclass
 class _RunState:
     """What one run keeps on a Dask worker."""
 
-    folder: Path
-    workers: dict[int, Worker] = field(default_factory=dict)
+    mirror: Mirror
+    parcels: int = 0
+    workers: dict[int, tuple[Worker, int]] = field(default_factory=dict)
+    """For each thread, with the number of parcels that its process has seen."""
     used_at: float = 0.0
     busy: int = 0
 
@@ -37,19 +52,27 @@ _lock = threading.RLock()
 _IDLE_SECONDS = 60
 
 
-def serve(payload: bytes) -> bytes:
-    run, shipment, job = pickle.loads(payload)
+def serve(payload: bytes, parcels: list[bytes]) -> bytes:
+    run, folder, job = pickle.loads(payload)
     with _lock:
         if run not in _runs:
-            _runs[run] = _RunState(Path(tempfile.mkdtemp(prefix="hpbench-")))
+            _runs[run] = _RunState(Mirror(Path(tempfile.mkdtemp(prefix="hpbench-")).resolve()))
+            _unpack({folder: None}, _runs[run].mirror)
             atexit.register(release, run)
             threading.Thread(target=_release_when_idle, args=[run], daemon=True).start()
         state = _runs[run]
         state.busy += 1
-        worker = state.workers.setdefault(threading.get_ident(), Worker())
-        plugins = {r: _unpacked(s, shipment, state.folder) for r, s in job.plugins.items()}
     try:
-        return pickle.dumps(supervise(replace(job, plugins=plugins), worker))
+        with _lock:
+            for parcel in parcels[state.parcels :]:
+                _unpack(pickle.loads(parcel), state.mirror)
+                state.parcels += 1
+            worker, seen = state.workers.get(threading.get_ident(), (None, 0))
+            worker, arrived = worker or Worker(state.mirror.copy_of(folder)), state.parcels
+            state.workers[threading.get_ident()] = worker, arrived
+        if seen < arrived and worker.dedicated_to:
+            worker.stop()  # its plugins may remember that a file was missing
+        return pickle.dumps(_reply(job, worker, state.mirror, arrived))
     finally:
         with _lock:
             state.busy -= 1
@@ -60,9 +83,9 @@ def release(run: str) -> None:
     with _lock:
         state = _runs.pop(run, None)
     if state:
-        for worker in state.workers.values():
+        for worker, _ in state.workers.values():
             worker.stop(for_good=True)
-        shutil.rmtree(state.folder, ignore_errors=True)
+        shutil.rmtree(state.mirror.folder, ignore_errors=True)
 
 
 def _release_when_idle(run: str) -> None:
@@ -74,11 +97,34 @@ def _release_when_idle(run: str) -> None:
                 release(run)
 
 
-def _unpacked(stage: PluginSpec | None, shipment: Shipment, folder: Path) -> Any:
-    if stage is None or stage.file is None:
-        return stage
-    for name, content in shipment[stage.file].items():
-        if not (path := folder / stage.module / name).exists():
-            path.parent.mkdir(parents=True, exist_ok=True)
+def _unpack(parcel: Parcel, mirror: Mirror) -> None:
+    for name, content in parcel.items():
+        path = mirror.copy_of(name)
+        assert path
+        (path if content is None else path.parent).mkdir(parents=True, exist_ok=True)
+        if content is not None:
             path.write_bytes(content)
-    return replace(stage, file=folder / stage.module / stage.file.name)
+
+
+def _reply(job: Job, worker: Worker, mirror: Mirror, parcels: int) -> Reply:
+    plugins = {
+        role: replace(spec, file=spec.file and mirror.copy_of(str(spec.file)))
+        for role, spec in job.plugins.items()
+    }
+    finished, fault, read = None, "", Inputs()
+    try:
+        finished = supervise(replace(job, plugins=plugins), worker, mirror, read)
+    except DifferentPlugin as error:
+        fault = str(error)
+    inputs, mirrored = Inputs(), set()
+    for key, state in read.states.items():
+        original = mirror.original_of(key.name)
+        named = Input(key.kind, original or key.name)
+        if key.kind == "working folder":
+            state = mirror.original_of(state) or state
+        inputs.states[named] = state
+        if key in read.incidental:
+            inputs.incidental.add(named)
+        if original:
+            mirrored.add(named)
+    return Reply(finished and replace(finished, inputs=Inputs()), fault, inputs, mirrored, parcels)

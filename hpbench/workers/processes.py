@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from hpbench.errors import RunError
+from hpbench.registry.loading import shared_path
 from hpbench.workers.worker import receive, send
 
 Result = TypeVar("Result")
@@ -60,7 +61,10 @@ class WorkerLost(RunError):
 class Worker:
     """Starts when first needed, and again after it is lost."""
 
-    def __init__(self) -> None:
+    def __init__(self, folder: Path | None = None) -> None:
+        self.dedicated_to: set[str] = set()
+        """The modules of the plugins that have left their mark on the process."""
+        self._folder = folder
         self._process: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
         self._closed = False
@@ -89,6 +93,7 @@ class Worker:
         with self._lock:
             process, self._process = self._process, None
             self._closed |= for_good
+            self.dedicated_to = set()
         if process is None:
             return
         if sys.platform != "win32":
@@ -105,7 +110,8 @@ class Worker:
             if self._closed:
                 raise RunError("The run was stopped.")
             self._process = self._process or subprocess.Popen(
-                [sys.executable, "-P", "-c", _START, json.dumps([*map(str, sys.path)])],
+                [sys.executable, "-P", "-c", _START, json.dumps(shared_path())],
+                cwd=self._folder,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | _ENVIRONMENT,

@@ -4,29 +4,27 @@ import re
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from hpbench.errors import describe
 from hpbench.evaluation.calls import Call
 from hpbench.evaluation.evaluate import Scored, evaluate
-from hpbench.registry.code import code_of
+from hpbench.registry.inputs import Inputs, Snapshot
+from hpbench.registry.mirror import Mirror
 from hpbench.scheduling.cells import Outcome
 from hpbench.scheduling.jobs import (
     GIVEN_UP,
     METRIC,
-    DifferentPlugin,
     Finished,
     Job,
-    PluginSpec,
-    load_class,
     rectangles,
 )
 from hpbench.toolbox import Array
 from hpbench.workers import worker as inside
+from hpbench.workers.admission import admit, all_read, verify
 from hpbench.workers.processes import Worker, WorkerLost, WorkerPool
 
 # A plugin that only ever hangs or crashes must not hold up the others for hours.
@@ -34,12 +32,11 @@ _LOSSES_IN_A_ROW = 5
 _SECONDS_LOST = 20
 _BLAMELESS_LOSSES = 3
 
-_verified: set[str] = set()
-
 
 @dataclass(frozen=True)
 class LocalBackend:
     pool: WorkerPool
+    snapshot: Snapshot = field(default_factory=Snapshot)
 
     def capacity(self) -> int:
         return self.pool.size + 1
@@ -48,25 +45,37 @@ class LocalBackend:
         return self.pool.submit(partial(supervise, job))
 
 
-def supervise(job: Job, worker: Worker) -> Finished:
-    """Send the worker what is pending, and again after each loss, until nothing is."""
-    progress = _Progress(job)
+def supervise(
+    job: Job, worker: Worker, mirror: Mirror | None = None, read: Inputs | None = None
+) -> Finished:
+    """Send the worker what is pending, and again after each loss, until nothing is.
+
+    `read` is filled with what the worker has read, even if this raises.
+    """
+    progress = _Progress(job, read or Inputs())
     while (pending := progress.pending()).any():
         if progress.hopeless():
             progress.cells.mark(pending, Outcome.FAILED, GIVEN_UP)
-            return Finished(progress.cells, given_up=True)
+            return Finished(progress.cells, True, progress.inputs)
+        part = progress.next_part()
         try:
-            worker.call(partial(_work, progress.next_part()), progress.hear)
+            admit(job.plugins.values(), worker, mirror)
+            worker.call(partial(_work, part), progress.hear)
         except WorkerLost as loss:
             progress.after_loss(loss)
-    return Finished(progress.cells)
+        finally:
+            progress.inputs.add(progress.last_read)
+    if progress.inputs.states and not worker.dedicated_to:  # a built-in that reads a user's file
+        worker.dedicated_to = {spec.module for spec in job.plugins.values()}
+    return Finished(progress.cells, False, progress.inputs)
 
 
 class _Progress:
     """What is known of a job, and what its worker was last doing."""
 
-    def __init__(self, job: Job) -> None:
-        self.job, self.cells = job, job.pending_cells()
+    def __init__(self, job: Job, inputs: Inputs) -> None:
+        self.job, self.cells, self.inputs = job, job.pending_cells(), inputs
+        self.last_read = Inputs()
         self._batch_size = len(job.indices)
         self._losses, self._last_success = 0, time.monotonic()
         self._running: Call | None = None
@@ -84,8 +93,10 @@ class _Progress:
         self._running = None
         return self.job.part(self._settings, self._members)
 
-    def hear(self, report: Call | Scored | None) -> None:
-        if isinstance(report, Scored):
+    def hear(self, report: Call | Scored | Inputs | None) -> None:
+        if isinstance(report, Inputs):
+            self.last_read = report
+        elif isinstance(report, Scored):
             where = self._settings[[report.setting]], self._members[report.members]
             self.cells.insert(*where, report.cells)
             self._losses, self._last_success = 0, time.monotonic()
@@ -133,21 +144,18 @@ def _work(job: Job) -> None:
         finally:
             inside.report(None)
 
-    for spec in job.plugins.values():
-        if spec.digest and spec.digest not in _verified:
-            _verify(spec)
-            _verified.add(spec.digest)
-    for scored in evaluate(job, runner):
-        inside.report(scored)
+    told = Inputs()
 
+    def tell_what_was_read() -> None:
+        nonlocal told
+        if (read := all_read()) != told:
+            inside.report(told := read)
 
-def _verify(spec: PluginSpec) -> None:
-    title = f"the {spec.kind} {spec.name}"
     try:
-        plugin = load_class(spec)
-    except (Exception, SystemExit) as error:
-        raise DifferentPlugin(
-            f"{title} is missing or cannot be loaded ({describe(error)})"
-        ) from None
-    if code_of(plugin).digest() != spec.digest:
-        raise DifferentPlugin(f"{title} has different code from what this run started with")
+        for spec in job.plugins.values():
+            verify(spec)
+        for scored in evaluate(job, runner):
+            tell_what_was_read()  # first, since the process may not outlive its next call
+            inside.report(scored)
+    finally:
+        tell_what_was_read()

@@ -15,6 +15,7 @@ from hpbench.designs.scheme import remove_unused_copies, with_copies
 from hpbench.errors import InputError, notify
 from hpbench.files import require_disk
 from hpbench.registry.catalog import PluginSource
+from hpbench.registry.records import InputRecords
 from hpbench.report.view import View
 from hpbench.report.writing import prepare_to_draw, write_report
 from hpbench.results import sheets
@@ -122,11 +123,12 @@ def run(plan: Plan, folder: Path, how: Execution) -> Iterator[None]:
             # Whatever this run does not replace must not come back in the next.
             shutil.rmtree(folder / CACHE)
         (folder / CHANNELS).mkdir(exist_ok=True)
-        sets = plan.source.store(folder / CHANNELS, plan.realizations, how.fresh)
+        inputs = InputRecords(folder / CACHE, backend.snapshot)
+        sets = plan.source.store(folder / CHANNELS, plan.realizations, how.fresh, inputs)
         require_unseen(plan, sets, training)
         plan = replace(plan, schemes=with_copies(plan.schemes, folder, sets, plan.realizations))
         with staged(folder, with_results=True) as stage:
-            manifest, series = compute(plan, sets, folder / CACHE, backend, how)
+            manifest, series = compute(plan, sets, folder / CACHE, backend, how, inputs)
             prepare_to_draw(pool)
             write_results(stage / FILE_NAME, manifest, series)
             with open_results(stage) as stored:
@@ -151,8 +153,7 @@ def engines(plan: Plan, how: Execution) -> Iterator[tuple[WorkerPool, Backend]]:
             yield pool, LocalBackend(pool)
         else:
             client = stack.enter_context(connect(how.scheduler))
-            entries = [choice.entry for choice in plan.choices]
-            yield pool, stack.enter_context(closing(DaskBackend(client, entries)))
+            yield pool, stack.enter_context(closing(DaskBackend(client)))
 
 
 def compute(
@@ -161,9 +162,10 @@ def compute(
     cache: Path,
     backend: Backend,
     how: Execution,
+    inputs: InputRecords | None = None,
 ) -> tuple[Manifest, list[Series]]:
     """Fill the cache with every design of the plan."""
-    scenario = plan.scenario
+    scenario, inputs = plan.scenario, inputs or InputRecords(cache, backend.snapshot)
     readers = {
         g: ChannelReader(stored, g, scenario.channel.normalize) for g, stored in sets.items()
     }
@@ -171,9 +173,14 @@ def compute(
     for notice in notices:
         notify(notice)
     manifest = manifest_of(plan, readers, notices)
-    series = all_series(plan.schemes, plan.metrics, plan.points, readers, scenario.seed, cache)
-    schedule = Schedule(series, plan.realizations, scenario.seed, how.timeout)
+    series = all_series(
+        plan.schemes, plan.metrics, plan.points, readers, scenario.seed, cache, inputs
+    )
+    schedule = Schedule(series, plan.realizations, scenario.seed, how.timeout, inputs)
     stored = schedule.total - schedule.remaining
-    with progress_of(schedule.remaining, stored, how.progress) as advance:
+    with progress_of(schedule.remaining, stored, inputs.reasons, how.progress) as advance:
         schedule.run(backend, advance)
+    for notice in dict.fromkeys(inputs.notices):
+        notify(notice)
+        manifest.notices.append(notice)
     return manifest, series

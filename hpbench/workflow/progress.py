@@ -1,23 +1,31 @@
 """A progress bar with the time left or, in a log file, a line now and then."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from hpbench.errors import printable
+
 _LOG_SECONDS = 30
+_NAMED_REASONS = 5
 
 
 @contextmanager
-def progress_of(total: int, stored: int, shown: bool) -> Iterator[Callable[[int], None]]:
+def progress_of(
+    total: int, stored: int, reasons: Sequence[str], shown: bool
+) -> Iterator[Callable[[int], None]]:
     """Gives the function to call with each number of designs that is finished."""
     console = Console(stderr=True, quiet=not shown, highlight=False)
-    console.print(
-        f"{total:,} designs to compute" + (f"; {stored:,} are stored." if stored else ".")
-    )
+    line = f"{total:,} designs to compute" + (f"; {stored:,} are stored." if stored else ".")
+    if reasons := list(dict.fromkeys(reasons)):
+        more = len(reasons) - _NAMED_REASONS
+        line += f" Some work is done again, because {'; '.join(reasons[:_NAMED_REASONS])}"
+        line += f"; and {more:,} more." if more > 0 else "."
+    console.print(printable(line), markup=False, emoji=False, soft_wrap=True)
     live = shown and total > 0 and console.is_terminal
     columns = (
         BarColumn(),
