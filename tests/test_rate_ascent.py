@@ -1,22 +1,26 @@
-"""rate-ascent, called as the engine calls it."""
+"""rate-ascent on one subcarrier with full wiring, and the parts of its search."""
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
 
 from hpbench import Batch, System
-from hpbench.toolbox import hermitian, low_rank, quantize, steering_vectors, user_rates
+from hpbench.toolbox import (
+    hermitian,
+    low_rank,
+    quantize,
+    steering_vectors,
+    user_rates,
+    water_filling,
+)
 from hpbench_plugins.algorithms import _annealing
+from hpbench_plugins.algorithms._uplink import clear_of_others, stream_powers
 from hpbench_plugins.algorithms.ag import AdaptiveGradient
 from hpbench_plugins.algorithms.cwap import Cwap
-from hpbench_plugins.algorithms.rate_ascent import (
-    RateAscent,
-    clear_of_others,
-    cwap_with_ag,
-    stream_powers,
-)
+from hpbench_plugins.algorithms.rate_ascent import RateAscent
+from hpbench_plugins.algorithms.wmmse import Wmmse
 from hpbench_plugins.bounds.capacity import hpbench_bounds
 
 SMALL = System(users=3, bs_antennas=32, user_antennas=8, rf_chains=2, streams=2)
@@ -85,35 +89,72 @@ def assert_realisable(design, system, bits):
 
 @pytest.mark.parametrize("streams", [1, 2])
 @pytest.mark.parametrize("bits", RESOLUTIONS)
-def test_designs_are_realisable_and_lie_between_the_start_and_the_capacity(bits, streams):
+def test_designs_are_realisable_and_lose_no_more_than_rounding_would(bits, streams):
     system = replace(SMALL, streams=streams)
     channels = sparse_channels()
     rates, design = ascent(channels, bits, system=system)
     assert_realisable(design, system, bits)
     assert (rates > start_rates(channels, bits, system=system)).all()
+    digital = batch_for(Wmmse(), channels, None, system=system)
+    best = Wmmse().design_batch(digital)
+    ideal = user_rates(digital.low_rank, best.digital, best.target, digital.snr).sum(-1)
+    # At each end, phases alone keep π/4 of a Gaussian beam's gain, and rounding sinc² of that.
+    kept = np.pi / 4 * np.sinc(2.0 ** -(bits or np.inf)) ** 2
+    assert (rates > ideal + 2 * system.users * streams * np.log2(kept)).all()
     capacity = hpbench_bounds()[0]()
     assert (rates < capacity.sum_rate_batch(batch_for(capacity, channels, None))).all()
 
 
-def test_it_starts_from_the_very_design_of_cwap_and_ag():
-    batch = batch_for(RateAscent(), sparse_channels(), 2)
-    assert (cwap_with_ag(batch).sum_rates(batch) == start_rates(sparse_channels(), 2)).all()
+@pytest.mark.parametrize("bits", [None, 16])
+def test_two_chains_for_a_stream_reach_the_fully_digital_rate(bits):
+    """A theorem: any vector is the sum of two of constant modulus."""
+    system = replace(SMALL, users=1, rf_chains=4)
+    channels = sparse_channels(system)
+    gains = 10 * np.linalg.svd(channels[:, 0], compute_uv=False)[:, :2] ** 2
+    capacity = np.log2(1 + gains * water_filling(gains, 1.0)).sum(-1)
+    np.testing.assert_allclose(ascent(channels, bits, system=system)[0], capacity, rtol=1e-3)
 
 
-def test_a_search_that_fails_leaves_the_start(monkeypatch):
-    def spoil_the_first(annealer, *_):
-        annealer.beams[0] = 1.0
+RELEASED = {
+    1: [31.73967888, 33.13593419, 28.16490944, 30.39553052],
+    2: [38.36501281, 38.74322934, 33.11205552, 36.19422813],
+    3: [39.88115467, 40.48161183, 34.31370563, 38.40977871],
+    None: [41.39896217, 40.97465493, 33.8384054, 39.01494826],
+}
 
-    monkeypatch.setattr(_annealing.Annealer, "climb", spoil_the_first)
+
+@pytest.mark.parametrize("bits", RELEASED)
+def test_no_refinements_give_the_rates_of_release_0_1_0(bits):
+    recorded = {"steps": 3, "stream_price": 1.5, "wmmse_iterations": 20}
+    rates, _ = ascent(sparse_channels(), bits, options=recorded | {"refinements": 0})
+    np.testing.assert_allclose(rates, RELEASED[bits], rtol=1e-9)
+
+
+@pytest.mark.parametrize("bits", RELEASED)
+def test_refining_gains_over_that_release(bits):
+    channels = sparse_channels(count=32)
+    released, _ = ascent(channels, bits, options={"refinements": 0})
+    assert ascent(channels, bits)[0].mean() > released.mean()
+
+
+def test_a_search_that_fails_leaves_the_very_design_of_cwap_and_ag(monkeypatch):
+    analog = _annealing.Annealer.analog
+
+    def spoil_the_first(annealer):
+        annealer.entries[0] = 1.0
+        return analog(annealer)
+
+    monkeypatch.setattr(_annealing.Annealer, "analog", spoil_the_first)
     rates, design = ascent(sparse_channels(), 3)
     start = start_rates(sparse_channels(), 3)
-    assert rates[0] == start[0]
+    assert rates[0] == pytest.approx(start[0], rel=1e-12)
     assert (rates[1:] > start[1:]).all()
     assert list(design.stopped) == ["no better than its start", *3 * ["end of schedule"]]
 
 
 def test_annealing_gains_over_a_single_step():
-    brief, design = ascent(sparse_channels(count=8), 1, options={"rounds": 1, "steps": 1})
+    options = {"rounds": 1, "steps": 1, "refinements": 0}
+    brief, design = ascent(sparse_channels(count=8), 1, options=options)
     assert design.iterations == 1
     assert ascent(sparse_channels(count=8), 1)[0].mean() > 1.03 * brief.mean()
 
@@ -192,26 +233,34 @@ def literal_rates(beams, arrivals, blocks):
     return -np.array([np.linalg.slogdet(errors).logabsdet, apart])
 
 
+def annealer_of(analog, bits, rng):
+    return _annealing.Annealer(analog, np.ones(analog.shape[-2:], bool), [rng], bits)
+
+
 @pytest.mark.parametrize("users", [1, 2])
 @pytest.mark.parametrize("real", [True, False])
 def test_the_pulls_are_the_rate_slopes_taken_entry_by_entry(real, users):
     rng = np.random.default_rng(5)
-    arrivals, beams = 3 * gaussian(rng, 9, 4), 0.5 * gaussian(rng, 5, 9)
+    band, beams = 3 * gaussian(rng, 2, 9, 4), 0.5 * gaussian(rng, 5, 9)
     beams = beams.real if real else beams
     blocks = [np.ix_(own, own) for own in np.split(np.arange(4), users)]
-    errors = literal_errors(beams, arrivals)
-    overlap = sum(np.trace(errors[own] @ np.linalg.inv(errors)[own]).real for own in blocks) - 4
-    apart = 1 / (1 + overlap / _annealing.OVERLAP)
 
     slopes = np.zeros_like(beams)
-    for entry in np.ndindex(beams.shape):
-        for direction in [1] if real else [1, 1j]:
+    for arrivals in band:
+        errors = literal_errors(beams, arrivals)
+        overlap = sum(np.trace(errors[own] @ np.linalg.inv(errors)[own]).real for own in blocks) - 4
+        apart = 1 / (1 + overlap / _annealing.OVERLAP)
+        for entry, direction in product(np.ndindex(beams.shape), [1] if real else [1, 1j]):
             nudge = np.zeros_like(beams)
             nudge[entry] = 1e-5 * direction
             up, down = (literal_rates(beams + sign * nudge, arrivals, blocks) for sign in (1, -1))
             # A derivative by the conjugate entry is half the slope.
             slopes[entry] += direction * ((up - down) @ [1 - apart, apart]) / 4e-5
-    pulls = _annealing.pulls(beams[None], arrivals[None], users)[0]
+
+    annealer = annealer_of(np.ones((1, 9, 5)), 1 if real else None, rng)
+    annealer.entries = beams[None, None]
+    *_, slope, coupling = annealer.receive(annealer.hear(band[None]), users)
+    pulls = annealer.pulls(annealer.band_sum(slope, band[None]), coupling)[0, 0]
     np.testing.assert_allclose(pulls, slopes, atol=1e-6 * np.abs(slopes).max())
 
 
@@ -233,8 +282,8 @@ def test_equal_columns_part():
     rng = np.random.default_rng(2)
     arrivals = 5 * gaussian(rng, 1, 16, 2)
     column = quantize(np.exp(1j * np.angle(arrivals[..., :1])), 2) / 4
-    annealer = _annealing.Annealer.near(np.repeat(column, 2, axis=-1), [rng], 2)
-    annealer.climb(arrivals, 1, 2.0, 10)
+    annealer = annealer_of(np.repeat(column, 2, axis=-1), 2, rng)
+    annealer.climb(arrivals[None], 1, 2.0, 10)
     assert np.linalg.matrix_rank(annealer.analog()[0]) == 2
 
 

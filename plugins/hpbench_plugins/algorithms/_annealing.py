@@ -1,16 +1,17 @@
 """Annealing an analog matrix onto the phase grid: the inner loop of rate-ascent.
 
-`beams` (B, n, antennas) is Fᴴ for an analog matrix F with entries of modulus at most 1. While it
-anneals, an entry may lie anywhere in the polygon whose corners are the grid, and stands for a
-random corner with that mean. With one bit the polygon is [−1, 1], and `beams` is a real array.
+`beams` (B, 1, ..., n, antennas) is Fᴴ for an analog matrix F with entries of modulus at most 1.
+While it anneals, an entry may lie anywhere in the polygon whose corners are the grid, and stands
+for a random corner with that mean. With one bit the polygon is [−1, 1], and `beams` is real.
 
-`arrivals` (B, antennas, k) is C: how k streams of unit power reach the array, over unit noise.
-Behind the beams, their MMSE error matrix is E = (I + Cᴴ·F·(FᴴF)⁻¹·Fᴴ·C)⁻¹.
+`arrivals` (B, K, ..., antennas, k) is C: how k streams of unit power reach the array on each of K
+subcarriers, over unit noise. Behind the beams, their MMSE error matrix is
+E = (I + Cᴴ·F·(FᴴF)⁻¹·Fᴴ·C)⁻¹.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,58 +22,185 @@ from hpbench_plugins.algorithms._kernels import as_real
 RIDGE = 1e-4
 # The overlap among users at which `stream_weights` blends its two rates equally.
 OVERLAP = 40.0
-# Of `Annealer.climb`. Much more of both makes the beams oscillate.
+# Of `Annealer.move`. Much more of both makes the beams oscillate.
 STEP = 0.5
 MOMENTUM = 0.85
+# Of dynamic wiring: how much of an antenna's log-odds a step keeps, and how hard it pushes them.
+MEMORY = 0.5
+SWITCHING = 2.0
 
 
-def expected_gram(beams: Array) -> Array:
-    """The mean of FᴴF: whichever corners are drawn, each beam has its full power."""
-    gram: Array = beams @ hermitian(beams)
-    _diagonal(gram)[:] = beams.shape[-1] * (1 + RIDGE)
-    return gram
+class Reception(NamedTuple):
+    """The parts of the rate's gradient by the beams, which is Σ_k `slope`·Cᴴ − `coupling`·Fᴴ."""
+
+    filters: Array
+    """D = (FᴴF)⁻¹·Fᴴ·C·E, the MMSE filters."""
+    weights: Array
+    """Ω: see `stream_weights`."""
+    slope: Array
+    """D·Ω·E."""
+    coupling: Array
+    """D·Ω·Dᴴ, summed over the band."""
 
 
-def behind(beams: Array, arrivals: Array) -> Array:
-    """The arrivals at the beams' outputs, once the noise there is made white: (B, n, k)."""
-    whitener = np.linalg.inv(np.linalg.cholesky(expected_gram(beams)))
-    return np.asarray(whitener @ _times(beams, arrivals))
+class Annealer:
+    """One end's beams, climbing the rate by projected gradient steps with momentum."""
+
+    def __init__(
+        self,
+        analog: Array,
+        connections: Array,
+        rngs: Sequence[np.random.Generator],
+        phase_bits: int | None,
+    ) -> None:
+        """Start at `analog` (B, ..., antennas, n), whose entries have modulus 1/√antennas.
+
+        Entries shrink at random, since rounding often makes columns equal and those never part.
+        """
+        entries = hermitian(analog[:, None]) * np.sqrt(analog.shape[-2])
+        shrink = np.stack([rng.uniform(0.75, 1.0, entries.shape[1:]) for rng in rngs])
+        self.entries = self.previous = nearest_in_polygon(entries * shrink, phase_bits)
+        self.wiring = connections.T.astype(float)
+        """(n, antennas): 1 where there is a phase shifter. `beams` is `entries` times this."""
+        self.complete = bool(connections.all())
+        self.phase_bits = phase_bits
+
+    @property
+    def beams(self) -> Array:
+        return self.entries if self.complete else self.entries * self.wiring
+
+    def gram(self) -> Array:
+        """The mean of FᴴF: whichever corners are drawn, each beam has its full power."""
+        beams = self.beams
+        gram: Array = beams @ hermitian(beams)
+        _diagonal(gram)[:] = self.wiring.sum(-1) * (1 + RIDGE)
+        return gram
+
+    def hear(self, arrivals: Array) -> Array:
+        """Fᴴ·C, in real arithmetic for real beams: (B, K, ..., n, k)."""
+        if self.phase_bits == 1:
+            return np.asarray((self.beams @ as_real(arrivals)).view(complex))
+        return np.asarray(self.beams @ arrivals)
+
+    def whitener(self) -> Array:
+        """What makes the noise at the beams' outputs white."""
+        return np.linalg.inv(np.linalg.cholesky(self.gram()))
+
+    def receive(self, heard: Array, users: int, even_at: float = OVERLAP) -> Reception:
+        """Decode the streams of `users` equal groups from `heard`, which is Fᴴ·C."""
+        matched = np.linalg.inv(self.gram()) @ heard
+        information = np.eye(heard.shape[-1]) + hermitian(heard) @ matched
+        errors = np.linalg.inv(information)
+        filters = matched @ errors
+        if users == 1:
+            return Reception(filters, information, filters, self.band_sum(matched, filters))
+        weights = stream_weights(errors, information, users, even_at)
+        weighted = filters @ weights
+        return Reception(filters, weights, weighted @ errors, self.band_sum(weighted, filters))
+
+    def band_sum(self, a: Array, b: Array) -> Array:
+        """Σ_k a[k]·b[k]ᴴ, or only its real part for real beams."""
+        if self.phase_bits == 1:
+            terms = as_real(a) @ as_real(b).swapaxes(-1, -2)
+        else:
+            terms = a @ hermitian(b)
+        return np.asarray(terms if terms.shape[1] == 1 else terms.sum(1, keepdims=True))
+
+    def climb(self, arrivals: Array, users: int, hardness: float, steps: int) -> None:
+        """Steps on the rate of streams that stay as they are."""
+        for _ in range(steps):
+            *_, slope, coupling = self.receive(self.hear(arrivals), users)
+            self.move(self.band_sum(slope, arrivals), coupling, hardness)
+
+    def pulls(self, drive: Array, coupling: Array) -> Array:
+        """The gradient `drive` − `coupling`·Fᴴ, less its diagonal, as a beam's power is fixed."""
+        # A beam that carries nothing holds its place; otherwise rounding noise would steer it.
+        hold = 1e-7 * _diagonal(coupling).real.max(-1, keepdims=True) + 1e-100
+        _diagonal(coupling)[:] = -hold
+        drive -= coupling @ self.beams
+        return drive
+
+    def move(self, drive: Array, coupling: Array, hardness: float) -> None:
+        """Move each beam towards its pull, scaled to a root mean square of `hardness`.
+
+        Around 1, entries with a weak pull stay undecided. Well above it, all go to corners.
+        """
+        moved = self.pulls(drive, coupling)
+        wired = moved if self.complete else moved * self.wiring
+        mean_square = np.vecdot(wired, moved).real / self.wiring.sum(-1)
+        moved *= (STEP * hardness / np.sqrt(mean_square))[..., None]
+        moved += (1 - STEP + MOMENTUM) * self.entries
+        moved -= MOMENTUM * self.previous
+        self.previous, self.entries = self.entries, nearest_in_polygon(moved, self.phase_bits)
+
+    def connected(self) -> Array:
+        return self.wiring > 0
+
+    def analog(self) -> Array:
+        """F (B, ..., antennas, n) at the nearest corners, with entries of modulus 1/√antennas."""
+        corners = quantize(unit_modulus(self.entries), self.phase_bits) * self.connected()
+        return np.asarray(hermitian(corners)[:, 0] * corners.shape[-1] ** -0.5)
 
 
-def pulls(beams: Array, arrivals: Array, users: int) -> Array:
-    """For every entry at once, the direction in which it raises the rate.
+class SwitchedAnnealer(Annealer):
+    """Dynamic wiring, annealed too: `wiring` is each antenna's chance of being on each chain."""
 
-    The rate is −log det E if all streams are decoded together, and −Σ log det E_uu if each of
-    `users` equal groups is decoded apart. With the MMSE filter D = (FᴴF)⁻¹·Fᴴ·C·E and the weight
-    Ω = E⁻¹ or blockdiag(E_uu⁻¹), its gradient is D·Ω·E·Cᴴ − K·Fᴴ, where K is D·Ω·Dᴴ off the
-    diagonal and 0 on it, because a beam's power is fixed.
-    """
-    heard = _times(beams, arrivals)
-    matched = np.linalg.inv(expected_gram(beams)) @ heard
-    information = np.eye(heard.shape[-1]) + hermitian(heard) @ matched
-    errors = np.linalg.inv(information)
-    filters = matched @ errors
-    weighted = filters @ stream_weights(errors, information, users) if users > 1 else matched
-    coupling = _times_adjoint(weighted, filters, like=beams)
-    # A beam that carries nothing holds its place; otherwise rounding noise would steer it.
-    hold = 1e-7 * _diagonal(coupling).real.max(-1, keepdims=True) + 1e-100
-    _diagonal(coupling)[:] = -hold
-    pull = _times_adjoint(weighted @ errors, arrivals, like=beams)
-    pull -= coupling @ beams
-    return pull
+    def __init__(
+        self,
+        analog: Array,
+        connections: Array,
+        rngs: Sequence[np.random.Generator],
+        phase_bits: int | None,
+    ) -> None:
+        super().__init__(analog, connections, rngs, phase_bits)
+        self.complete = False
+        self.log_odds = np.zeros(self.entries.shape)
+        self._rewire()
+
+    def gram(self) -> Array:
+        """No two chains ever share an antenna."""
+        return np.asarray(super().gram() * np.eye(self.wiring.shape[-2]))
+
+    def move(self, drive: Array, coupling: Array, hardness: float) -> None:
+        """An antenna is worth to a chain what it adds to the signal, less the noise it lets in."""
+        noise = _diagonal(coupling).real[..., None]
+        worth = 2 * (drive * self.entries.conj()).real - noise
+        worth *= SWITCHING * hardness / (noise.mean(-2, keepdims=True) + 1e-100)
+        self.log_odds = MEMORY * self.log_odds + worth
+        self._rewire()
+        super().move(drive, coupling * np.eye(coupling.shape[-1]), hardness)
+
+    def connected(self) -> Array:
+        """Each antenna on its likeliest chain. An empty chain takes one that can be spared."""
+        chains = np.arange(self.wiring.shape[-2])[:, None]
+        owners = self.wiring.argmax(-2, keepdims=True)
+        for chain in chains.flat:
+            sizes = (owners == chains).sum(-1)[..., None, :]
+            spare = np.take_along_axis(sizes, owners, -1) > 1
+            best = (self.wiring[..., [chain], :] * spare).argmax(-1, keepdims=True)
+            owners[(np.arange(owners.shape[-1]) == best) & (sizes[..., [chain]] == 0)] = chain
+        return np.asarray(owners == chains)
+
+    def _rewire(self) -> None:
+        # No chance falls to 0, so that FᴴF stays invertible.
+        self.log_odds = np.maximum(self.log_odds - self.log_odds.max(-2, keepdims=True), -30)
+        odds = np.exp(self.log_odds)
+        self.wiring = odds / odds.sum(-2, keepdims=True)
 
 
-def stream_weights(errors: Array, information: Array, users: int) -> Array:
+def stream_weights(errors: Array, information: Array, users: int, even_at: float) -> Array:
     """Ω: a blend of E⁻¹, which is `information`, and blockdiag(E_uu⁻¹).
 
-    Users are decoded apart when the rate is scored. But the more they overlap, the further steps
-    on that rate overshoot, so it gets the weight 1 / (1 + overlap / OVERLAP).
+    E⁻¹ gives the gradient of −log det E, the rate if all streams are decoded together, and the
+    other that of −Σ log det E_uu. Users are decoded apart when the rate is scored. But the more
+    they overlap, the further steps on that rate overshoot, so it gets the weight 1 / (1 + overlap /
+    `even_at`).
     """
     own_errors = _own_blocks(errors, users)
     # Σ tr(E_uu·(E⁻¹)_uu − I), which is 0 when users do not disturb one another.
-    overlap = np.einsum("bust,buts->b", own_errors, _own_blocks(information, users)).real
+    overlap = np.einsum("...ust,...uts->...", own_errors, _own_blocks(information, users)).real
     overlap -= errors.shape[-1]
-    apart = (1 / (1 + overlap / OVERLAP))[:, None, None]
+    apart = (1 / (1 + overlap / even_at))[..., None, None]
     weights: Array = (1 - apart) * information
     _own_blocks(weights, users)[:] += apart[..., None] * np.linalg.inv(own_errors)
     return weights
@@ -94,65 +222,11 @@ def nearest_in_polygon(values: Array, phase_bits: int | None) -> Array:
     return turned
 
 
-@dataclass
-class Annealer:
-    """One end's beams, climbing the rate by projected gradient steps with momentum."""
-
-    beams: Array
-    previous: Array
-    phase_bits: int | None
-
-    @classmethod
-    def near(
-        cls, analog: Array, rngs: Sequence[np.random.Generator], phase_bits: int | None
-    ) -> "Annealer":
-        """Start at `analog` (B, antennas, n); each generator serves an equal run of members.
-
-        Entries shrink at random, since rounding often makes columns equal and those never part.
-        """
-        beams = hermitian(analog) * np.sqrt(analog.shape[-2])
-        shrink = np.stack([rng.uniform(0.75, 1.0, beams.size // len(rngs)) for rng in rngs])
-        beams = nearest_in_polygon(beams * shrink.reshape(beams.shape), phase_bits)
-        return cls(beams, beams, phase_bits)
-
-    def climb(self, arrivals: Array, users: int, hardness: float, steps: int) -> None:
-        """Move each beam towards its pull, scaled to a root mean square of `hardness`.
-
-        Around 1, entries with a weak pull stay undecided. Well above it, all go to corners.
-        """
-        for _ in range(steps):
-            moved = pulls(self.beams, arrivals, users)
-            mean_square = np.vecdot(moved, moved).real / moved.shape[-1]
-            moved *= (STEP * hardness / np.sqrt(mean_square))[..., None]
-            moved += (1 - STEP + MOMENTUM) * self.beams
-            moved -= MOMENTUM * self.previous
-            self.previous, self.beams = self.beams, nearest_in_polygon(moved, self.phase_bits)
-
-    def analog(self) -> Array:
-        """F (B, antennas, n) at the nearest corners, with entries of modulus 1/√antennas."""
-        corners = quantize(unit_modulus(hermitian(self.beams)), self.phase_bits)
-        return np.asarray(corners * self.beams.shape[-1] ** -0.5)
-
-
-def _times(beams: Array, arrivals: Array) -> Array:
-    """beams·arrivals, in real arithmetic for real beams."""
-    if np.iscomplexobj(beams):
-        return np.asarray(beams @ arrivals)
-    return np.asarray((beams @ as_real(arrivals)).view(complex))
-
-
-def _times_adjoint(a: Array, b: Array, like: Array) -> Array:
-    """a·bᴴ, or only its real part if `like` is real."""
-    if np.iscomplexobj(like):
-        return np.asarray(a @ hermitian(b))
-    return np.asarray(as_real(a) @ as_real(b).swapaxes(-1, -2))
-
-
 def _own_blocks(matrices: Array, users: int) -> Array:
-    """A view of the diagonal blocks: (B, U·N_S, U·N_S) -> (B, U, N_S, N_S)."""
+    """A view of the diagonal blocks: (..., U·N_S, U·N_S) -> (..., U, N_S, N_S)."""
     streams = matrices.shape[-1] // users
-    blocks = matrices.reshape(len(matrices), users, streams, users, streams)
-    return np.asarray(np.einsum("busut->bust", blocks))
+    blocks = matrices.reshape(*matrices.shape[:-2], users, streams, users, streams)
+    return np.asarray(np.einsum("...usut->...ust", blocks))
 
 
 def _diagonal(matrices: Array) -> Array:
