@@ -250,3 +250,35 @@ def headline(channels, rng, chains, streams, all_bits, snrs):
             for name, design in designs.items():
                 rates[name, bits, snr] = sum_rate(channels, *design, snr)
     return rates
+
+
+def altmin_ofdm(gains, departures, arrivals, rng, chains, streams, snrs):
+    """One user's band, as in the AltMin paper's OFDM figure: {(scheme, snr): rate}.
+
+    `gains` is (K, paths), and the steering vectors are columns. Every subcarrier is taken in turn.
+    """
+    band = [arrivals @ np.diag(each) @ ct(departures) for each in gains]
+    precoders, combiners = [], []
+    for h in band:
+        left, _, right = svd(h)
+        precoders.append(ct(right)[:, :streams])
+        combiners.append(left[:, :streams])
+    rx, tx = band[0].shape
+    designs = {
+        "fully-digital": (precoders, combiners),
+        "pe-altmin": (
+            fitted(pe_altmin_ofdm(precoders, random_phases(rng("precoder"), tx, chains)), None),
+            fitted(pe_altmin_ofdm(combiners, random_phases(rng("combiner"), rx, chains)), None),
+        ),
+        "omp": (
+            fitted(omp_ofdm(precoders, departures, chains), None),
+            fitted(omp_ofdm(combiners, arrivals, chains), None),
+        ),
+    }
+    return {
+        (name, snr): np.mean(
+            [sum_rate([h], f, [w], snr) for h, f, w in zip(band, *design, strict=True)]
+        )
+        for name, design in designs.items()
+        for snr in snrs
+    }

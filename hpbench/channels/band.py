@@ -35,17 +35,35 @@ def matrices_of_paths(paths: Paths, system: System) -> Array:
 
 def low_rank_of_paths(paths: Paths, system: System, tolerance: float) -> LowRank:
     """The thin SVD of `matrices_of_paths`, which few paths give without those being formed."""
-    count, parts = paths.gains.shape[-1], []
-    for subcarriers in _slices(system.subcarriers, _entries(paths, system)):
-        left, right = _factors(paths, system, subcarriers, slice(system.user_antennas))
-        basis, triangle = np.linalg.qr(left)
-        if count <= system.user_antennas:
-            inner = low_rank(triangle @ right, tolerance)
-        else:
-            matrices = _sum_of_paths(paths, system, subcarriers)
-            inner = low_rank(hermitian(basis) @ matrices, tolerance)
-        parts.append(replace(inner, left=basis @ inner.left))
-    return _joined(parts)
+    slices = _slices(system.subcarriers, _entries(paths, system))
+    return _joined([_low_rank_at(paths, system, some, tolerance) for some in slices])
+
+
+def _low_rank_at(paths: Paths, system: System, subcarriers: slice, tolerance: float) -> LowRank:
+    count, narrow = paths.gains.shape[-1], system.subcarriers == 1
+    if not (narrow or system.beam_squint) and count < system.bs_antennas:
+        # All subcarriers leave along the same few vectors, so work within their span.
+        left, right = _factors(paths, system, subcarriers, slice(None))
+        span, triangle = np.linalg.qr(hermitian(right))
+        inner = _low_rank_of_product(left, hermitian(triangle), tolerance)
+        return replace(inner, rows=inner.rows @ hermitian(span))
+    if count <= system.user_antennas:
+        return _low_rank_of_product(*_factors(paths, system, subcarriers, slice(None)), tolerance)
+    matrices = _sum_of_paths(paths, system, subcarriers)
+    if not narrow:
+        return low_rank(matrices, tolerance)
+    # The basis sets the singular vectors' arbitrary phases, which a plugin's rates can depend on.
+    basis = np.linalg.qr(_factors(paths, system, subcarriers, slice(system.user_antennas))[0]).Q
+    inner = low_rank(hermitian(basis) @ matrices, tolerance)
+    return replace(inner, left=basis @ inner.left)
+
+
+def _low_rank_of_product(left: Array, right: Array, tolerance: float) -> LowRank:
+    if left.shape[-1] > left.shape[-2]:
+        return low_rank(left @ right, tolerance)
+    basis, triangle = np.linalg.qr(left)
+    inner = low_rank(triangle @ right, tolerance)
+    return replace(inner, left=basis @ inner.left)
 
 
 def low_rank_of_matrices(matrices: Array, tolerance: float) -> LowRank:

@@ -18,6 +18,8 @@ from hpbench.toolbox import Array, LowRank
 
 Record = TypeVar("Record")
 
+_LATEST: dict[tuple[object, ...], tuple[LowRank, float]] = {}
+
 
 def frozen(record: Record) -> Record:
     """A copy of an array, or of a dataclass of arrays, that no flag can make writable again."""
@@ -28,6 +30,26 @@ def _immutable(array: Array) -> Array:
     if isinstance(array.base, bytes) or array.dtype.hasobject:
         return array
     return np.ndarray(array.shape, array.dtype, array.tobytes())
+
+
+def _decomposed(block: Block, system: System) -> tuple[LowRank, float]:
+    """The thin SVD, and what it took for one realisation."""
+    start = time.perf_counter()
+    thin = block.low_rank(system)
+    seconds = (time.perf_counter() - start) / len(block)
+    return frozen(thin), seconds
+
+
+def _decomposed_once(block: Block, system: System) -> tuple[LowRank, float]:
+    """Schemes come in turn to the same channels. Each is still charged the time in full."""
+    forms = [(name, array.shape, array.dtype) for name, array in block.arrays().items()]
+    band = (system.subcarriers, system.bandwidth_ghz, system.carrier_ghz, system.beam_squint)
+    arrays = (system.bs_array, system.user_array)
+    key = (block.digests().tobytes(), *forms, block.tolerance, band, arrays)
+    if (found := _LATEST.get(key)) is None:
+        _LATEST.clear()
+        found = _LATEST[key] = _decomposed(block, system)
+    return found
 
 
 class Channels:
@@ -52,11 +74,8 @@ class Channels:
         self._form_matrices = form_matrices
 
     @classmethod
-    def of(cls, block: Block, system: System) -> "Channels":
-        start = time.perf_counter()
-        thin = block.low_rank(system)
-        seconds = (time.perf_counter() - start) / len(block)
-        thin = frozen(thin)
+    def of(cls, block: Block, system: System, shared: bool = False) -> "Channels":
+        thin, seconds = (_decomposed_once if shared else _decomposed)(block, system)
 
         def form() -> Array:
             matrices = block.band(system)
@@ -101,7 +120,7 @@ class Channels:
 def true_and_known(job: Job, members: Array) -> tuple[Channels, Channels]:
     """The channels that a design is scored on, and those that it is made from."""
     block, system = job.block.select(members).normalized(job.system), job.system
-    truth = Channels.of(replace(block, estimate=None), system)
+    truth = Channels.of(replace(block, estimate=None), system, shared=True)
     estimate = block.estimate
     if "bound" in job.plugins or (estimate is None and system.csi_error_db is None):
         return truth, truth

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from itertools import groupby
 from queue import Empty, SimpleQueue
 from typing import Protocol
 
@@ -109,23 +110,32 @@ class Schedule:
                 cells, reasons = series.cache.look_up(series.settings, start, stop, digests)
                 yield series, start, cells.unsettled(), reasons
 
+    def _parts(self) -> Iterator[tuple[Series, Array, Array]]:
+        """Schemes take turns on the same channels, so that a worker can keep their SVD."""
+        for _, windows in groupby(self._windows(), key=lambda w: (w[0].users_code, w[1])):
+            parts = [
+                (series, settings, start + members)
+                for series, start, todo, _ in windows
+                for settings, members in rectangles(todo, series.job_size)
+            ]
+            systems = {s: n for n, s in enumerate(dict.fromkeys(p[0].system for p in parts))}
+            yield from sorted(parts, key=lambda part: (part[2][0], systems[part[0].system]))
+
     def _jobs(self) -> Iterator[tuple[Series, Job]]:
-        for series, start, todo, _ in self._windows():
+        for series, settings, indices in self._parts():
             plugins = {role: self._specs[id(choice)] for role, choice in series.choices.items()}
-            for settings, members in rectangles(todo, series.job_size):
-                indices = start + members
-                yield (
-                    series,
-                    Job(
-                        plugins=plugins,
-                        system=series.system,
-                        settings=[series.settings[n] for n in settings],
-                        seed=self.seed,
-                        block=series.reader.read(indices),
-                        indices=indices,
-                        timeout=self.timeout,
-                    ),
-                )
+            yield (
+                series,
+                Job(
+                    plugins=plugins,
+                    system=series.system,
+                    settings=[series.settings[n] for n in settings],
+                    seed=self.seed,
+                    block=series.reader.read(indices),
+                    indices=indices,
+                    timeout=self.timeout,
+                ),
+            )
 
 
 def _given_up(job: Job) -> Finished:

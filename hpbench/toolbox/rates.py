@@ -59,6 +59,9 @@ def stream_gains(channels: LowRank, precoder: Array, combiners: Array) -> Array:
 def rates_of_gains(gains: Array, snr: float) -> tuple[Array, Array]:
     """Each user's rate, and what it would be if the other users' streams did not reach it."""
     users = gains.shape[-3]
+    if users == 1:
+        alone = np.maximum(_log_det(gains, snr), 0.0)
+        return alone, alone
     foreign = 1 - np.repeat(np.eye(users), gains.shape[-1] // users, axis=-1)
     rates = _log_det(gains, snr) - _log_det(gains * foreign[:, None, :], snr)
     return np.maximum(rates, 0.0), _log_det(_own_columns(gains), snr)

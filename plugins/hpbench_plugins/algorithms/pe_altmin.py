@@ -12,12 +12,11 @@ from hpbench_plugins.algorithms._fitting import (
     FittingCombiner,
     FittingPrecoder,
     RefitOptions,
-    by_subcarrier,
     random_combiners,
     random_precoder,
-    side_by_side,
 )
-from hpbench_plugins.algorithms._kernels import as_planes, polar_factor, project_phases, times
+from hpbench_plugins.algorithms._kernels import project_phases, times
+from hpbench_plugins.algorithms._polar import polar_factor
 
 CITATION = (
     'X. Yu, J.-C. Shen, J. Zhang and K. B. Letaief, "Alternating minimization algorithms for '
@@ -51,19 +50,21 @@ def pe_altmin(target: Array, start: Array, options: PeOptions, subcarriers: int 
     """
 
     def step(
-        overlap: Array, _: Array, planes: Array, previous: Array
+        overlap: Array, _: Array, target: Array, previous: Array
     ) -> tuple[tuple[Array, ...], Array]:
-        digital = side_by_side(polar_factor(by_subcarrier(overlap, subcarriers)))
-        overlap, power = project_phases(planes, digital, subcarriers)
+        each = overlap.reshape(len(overlap), subcarriers, -1, overlap.shape[-1])
+        weights = polar_factor(each).reshape(overlap.shape)
+        overlap, power = project_phases(target, weights, subcarriers)
         # The error less the constant ‖T‖².
-        error = (power - 2 * np.vecdot(overlap, digital).real.sum(-1)) / subcarriers
-        return (overlap, digital, planes, error), np.abs(error - previous) <= options.tolerance
+        flat = (part.reshape(len(part), -1) for part in (overlap, weights))
+        error = (power - 2 * np.vecdot(*flat).real) / subcarriers
+        return (overlap, weights, target, error), np.abs(error - previous) <= options.tolerance
 
-    # Between iterations only Xᴴ·T and D are kept, as they are far smaller than X.
-    first = hermitian(start) @ target
-    state = (first, first, as_planes(target), np.full(len(start), np.inf))
-    (_, digital, *_), iterations, converged = iterate(step, state, options.max_iterations)
-    return Fit(unit_modulus(times(target, hermitian(digital))), digital, iterations, converged)
+    # Between iterations only Tᴴ·X and the weights Dᴴ are kept, as they are far smaller than X.
+    first = hermitian(target) @ start
+    state = (first, first, np.ascontiguousarray(target), np.full(len(start), np.inf))
+    (_, weights, *_), iterations, converged = iterate(step, state, options.max_iterations)
+    return Fit(unit_modulus(times(target, weights)), hermitian(weights), iterations, converged)
 
 
 def _multiplications(antennas: int, chains: int, streams: int, subcarriers: int) -> float:
