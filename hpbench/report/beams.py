@@ -25,7 +25,7 @@ from hpbench.toolbox import Array, hermitian, steering_vectors
 _FORMATS = (".png", ".pdf", ".svg", ".eps")
 _RANGE_DB = 30
 _MOST_USERS, _MOST_PATHS = 16, 12
-_GAIN = "Gain (dBi)"
+_GAIN = "Array gain (dB)"
 _OWN: dict[str, Any] = {"marker": "o", "color": "#D55E00", "markerfacecolor": "none"}
 _OTHERS: dict[str, Any] = {"marker": "x", "color": "black"}
 
