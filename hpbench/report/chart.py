@@ -1,27 +1,42 @@
 """A figure as plain data, which a worker can paint without loading the rest of hpbench."""
 
 from dataclasses import dataclass, field
-from importlib import import_module
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from hpbench.toolbox import Array
 
+# The colour of the text: black, unless a style says otherwise.
+INK = "ink"
+
+Dashes: TypeAlias = tuple[float, ...]
+Limits: TypeAlias = tuple[float | None, float | None]
+
 
 class Style(NamedTuple):
-    colour: str
+    colour: Any
     marker: str
-    dashes: tuple[float, ...]
+    dashes: Dashes
     filled: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Curve:
+    scheme: str
+    """Its label in the results."""
     label: str
+    """In the legend."""
     style: Style
     x: Array
     y: Array
     ci95: Array
     incomplete: Array
+    narrowband: Array
+    runs: Array
+    """False where the x is one that only another scheme sweeps."""
+    warned: bool = False
+    is_bound: bool = False
+    is_level: bool = False
+    """Whether the x-axis is an option that the scheme lacks."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +46,10 @@ class Panel:
     point: dict[str, Any] = field(default_factory=dict)
     """What tells it from the other panels."""
     x_values: list[Any] = field(default_factory=list)
+    place: int = 0
+    """Of its axes. Panels that differ only in the key of `curves` share theirs."""
+    layer: str = ""
+    """Its value of that key."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,17 +61,32 @@ class Chart:
     x_label: str
     y_label: str
     panels: list[Panel]
+    measure: str = "sum_rate"
     columns: int = 1
     log_x: bool = False
+    log_y: bool = False
     ticks: dict[float, str] = field(default_factory=dict)
+    layers: dict[str, Dashes] = field(default_factory=dict)
+    """The dashes of each `Panel.layer`."""
+    unlayered: frozenset[str] = frozenset()
+    """The schemes that are the same in every layer, and so are drawn once."""
+    notes: list[str] = field(default_factory=list)
+    """For the marks on the labels."""
+    x_limits: Limits = (None, None)
+    y_limits: Limits = (None, None)
+    size: tuple[float, float] | None = None
+    error_bars: bool = True
+    legend: str = "below"
+    formulas: frozenset[str] = frozenset()
+    """The texts in which $...$ is mathematics."""
+    settings: dict[str, Any] | None = None
+    """From a matplotlib style, if the user gave one."""
 
-    def render(self, formats: list[str]) -> tuple[dict[str, bytes], str]:
-        """Its image in each format, and any characters for which there is no font."""
-        # Only workers import matplotlib, so its global settings stay out of a caller's notebook.
-        from hpbench.report.drawing import draw
+    @property
+    def curves(self) -> list[Curve]:
+        return [curve for panel in self.panels for curve in panel.curves]
 
-        return draw(self, formats)
-
-
-def load_drawing() -> None:
-    import_module("hpbench.report.drawing")
+    @property
+    def places(self) -> int:
+        """How many sets of axes it has."""
+        return self.panels[-1].place + 1

@@ -1,186 +1,212 @@
-"""Choosing the figures of a run, and what goes in each panel."""
+"""Choosing the figures of a run, and giving them the settings that the user asked for."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hpbench.errors import counted
-from hpbench.report.chart import Chart, Curve, Panel
-from hpbench.report.styles import styles_of
-from hpbench.report.view import View
-from hpbench.report.words import point_text, value_text
+from hpbench.errors import InputError, counted, suggest
+from hpbench.report import captions
+from hpbench.report.chart import Chart, Limits, Panel
+from hpbench.report.curves import Curves
+from hpbench.report.sweeps import layer_key, layer_text, sweep_chart, with_layers
+from hpbench.report.view import RATE_LABEL, View
+from hpbench.report.words import point_text, slug
 from hpbench.results.analysis import BOUND, quantiles
-from hpbench.scenario.keys import key_named
-from hpbench.toolbox import Array
+from hpbench.results.statistics import estimate
+from hpbench.scenario.figure import SUM_RATE, FigureTable, x_keys
+from hpbench.scenario.figure_values import AUTO
+from hpbench.scenario.points import system_of
+from hpbench.scheduling.cells import band_edges
 
 _MAIN_PANELS, _OTHER_PANELS = 12, 6
-_RATE = "Sum-rate (bit/s/Hz)"
 
 
 def charts_of(view: View) -> list[Chart]:
-    # The longest sweep leads; of equals, the SNR.
-    keys = sorted(view.swept, key=lambda key: (-len(view.values(key)), key != "snr_db"))
-    charts: list[Chart] = []
-    for key in [view.x] if view.x else keys:
-        if chart := _sweep(view, key, _OTHER_PANELS if charts else _MAIN_PANELS):
-            charts.append(chart)
-    charts = [*(charts or [_bars(view)]), _rate_against_time(view), _user_rates(view)]
-    return [chart for chart in charts if any(panel.curves for panel in chart.panels)]
-
-
-def _sweep(view: View, key: str, most_panels: int) -> Chart | None:
-    points = view.points
-    # Keys that the x-axis decides, as a [[case]] makes them, ride along with it.
-    riders = [k for k in view.swept if k != key and _decides(points, key, k)]
-    others = [k for k in view.swept if k != key and k not in riders]
-    groups: dict[tuple[Any, ...], list[int]] = {}
-    for place, point in enumerate(points):
-        groups.setdefault(tuple(point[k] for k in others), []).append(place)
-    groups = {values: places for values, places in groups.items() if len(places) > 1}
-    if not groups:
-        return None
-    shown = _thinned(list(groups), [points[view.featured][k] for k in others], most_panels)
-    positions, log_x = _positions(key, view.values(key))
-    panels = []
-    for values in shown:
-        places = sorted(groups[values], key=lambda place: positions[points[place][key]])
-        x_values = [points[place][key] for place in places]
-        x = np.array([positions[value] for value in x_values])
-        curves = _rate_curves(view, places, dict.fromkeys(view.schemes, x))
-        point = dict(zip(others, values, strict=True))
-        panels.append(Panel(point_text(point, others), curves, point, x_values))
-    fixed = [k for k in view.keys if k not in view.swept]
-    caption = f"Sum-rate against {_lower(key_named(key).axis)}"
-    caption += f", with {point_text(points[0], fixed)}. " if fixed else ". "
-    for rider in riders:
-        along = {positions[point[key]]: value_text(point[rider]) for point in points}
-        caption += f"{key_named(rider).axis}: {', '.join(along[x] for x in sorted(along))}. "
-    caption += _basis(view)
-    if len(shown) < len(groups):
-        caption += f" These are {len(shown)} of {len(groups)} panels; the tables hold every point."
-    last = len({values[-1] for values in shown}) if others else 1
-    sparse = key != "snr_db" and len(positions) <= 12
-    return Chart(
-        name=f"sum-rate-vs-{key.removesuffix('_db').replace('_', '-')}",
-        caption=caption,
-        form="sweep",
-        x_key=key,
-        x_label=key_named(key).axis,
-        y_label=_RATE,
-        panels=panels,
-        columns=last if 1 < last <= 4 else 2 if len(shown) == 4 else min(3, len(shown)),
-        log_x=log_x,
-        ticks={x: value_text(value) for value, x in positions.items()} if sparse else {},
-    )
-
-
-def _decides(points: list[dict[str, Any]], key: str, other: str) -> bool:
-    return len({(p[key], p[other]) for p in points}) == len({p[key] for p in points})
-
-
-def _thinned(
-    panels: list[tuple[Any, ...]], featured: list[Any], most: int
-) -> list[tuple[Any, ...]]:
-    """Cut the longest key down to its ends and its featured value, and then further."""
-    while len(panels) > most:
-        axes = [list(dict.fromkeys(values)) for values in zip(*panels, strict=True)]
-        axis = max(range(len(axes)), key=lambda n: len(axes[n]))
-        values = axes[axis]
-        anchor = values.index(featured[axis]) if featured[axis] in values else 0
-        kept = {anchor, 0, len(values) - 1}
-        if len(kept) == len(values):
-            kept.remove(max(kept - {anchor}, key=lambda n: -abs(n - anchor)))
-        panels = [panel for panel in panels if values.index(panel[axis]) in kept]
-    return panels
-
-
-def _positions(key: str, values: list[Any]) -> tuple[dict[Any, float], bool]:
-    """Where each value lies on the x-axis, and whether that is logarithmic."""
-    numbers = sorted(value for value in values if not isinstance(value, str))
-    words = [value for value in values if isinstance(value, str)]
-    positions = {value: float(value) for value in numbers}
-    positions |= {word: max(numbers, default=0) + 1.0 + n for n, word in enumerate(words)}
-    doubling = key_named(key).may_be_log and len(numbers) > 2
-    return positions, doubling and min(np.divide(numbers[1:], numbers[:-1])) >= 2
-
-
-def _rate_curves(view: View, places: list[int], x: dict[int, Array]) -> list[Curve]:
-    analysis, styles = view.analysis, styles_of(view.analysis.kinds)
-    rate = analysis.sum_rate
+    """The main one first."""
+    charts, figure = _plain_charts(view), view.figure
+    if not charts or charts[0].measure != figure.y:
+        return charts
+    # Every measure is drawn against the main key, and so those figures share an x-axis.
+    along_x = figure.model_copy(update={"y_label": None, "y_limits": None})
+    main, *others = charts
     return [
-        Curve(
-            view.labels[s],
-            styles[s],
-            x[s],
-            rate.mean[s, places],
-            rate.ci95[s, places],
-            analysis.incomplete[s, places],
-        )
-        for group in view.ranking(view.featured)
-        for s in group
-        if s in x and rate.realizations[s, places].any()
+        _with_axes(main, figure, figure.math),
+        *(
+            _with_axes(c, along_x, figure.math) if c.x_key and c.x_key == main.x_key else c
+            for c in others
+        ),
     ]
 
 
-def _bars(view: View) -> Chart:
-    point = view.featured
-    curves = _rate_curves(view, [point], dict.fromkeys(view.schemes, np.zeros(1)))
-    return Chart(
-        name="sum-rate",
-        caption=f"Sum-rate with {point_text(view.points[point], view.keys)}. {_basis(view)}",
-        form="bars",
-        x_key="",
-        x_label=_RATE,
-        y_label="",
-        panels=[Panel("", curves)],
+def chart_named(view: View, name: str | None) -> Chart:
+    """The main chart, or another. The axes that were asked for just now apply to either."""
+    charts = {chart.name: chart for chart in charts_of(view)}
+    if not charts:
+        raise InputError("There is nothing to draw: no scheme has a result. See `problems`.")
+    if name is not None and name not in charts:
+        raise InputError(f"The run has no figure '{name}'. {suggest(str(name), charts)}")
+    return _with_axes(charts[name or next(iter(charts))], view.asked, view.figure.math)
+
+
+def _plain_charts(view: View) -> list[Chart]:
+    curves, figure = Curves(view), view.figure
+    first, *others = dict.fromkeys([figure.y, SUM_RATE, *view.analysis.metrics])
+    keys = x_keys(figure, view.points)
+    main, key = None, ""
+    while keys and not main:
+        main = sweep_chart(curves, key := keys.pop(0), first, _MAIN_PANELS)
+    if main:
+        charts = [main, *(sweep_chart(curves, key, measure, _MAIN_PANELS) for measure in others)]
+        # A flag whose two values are curves of the main figure needs no figure of its own.
+        shown = layer_key(view, [k for k in keys if isinstance(view.points[0][k], bool)])
+        charts += [sweep_chart(curves, k, SUM_RATE, _OTHER_PANELS) for k in keys if k != shown]
+    else:
+        charts = [_bars(curves, measure) for measure in (first, *others)]
+    charts += [_across_band(curves), _rate_against_time(curves), _user_rates(curves)]
+    return [_finished(curves, chart) for chart in charts if chart and chart.curves]
+
+
+def _finished(curves: Curves, chart: Chart) -> Chart:
+    view, figure = curves.view, curves.view.figure
+    notes = view.names.footnotes(view.analysis.scheme(curve.scheme) for curve in chart.curves)
+    caption = [chart.caption]
+    if metric := view.analysis.metrics.get(chart.measure):
+        caption += ["Less is better."] * metric.less_is_better + [metric.explanation]
+    return replace(
+        chart,
+        caption=" ".join(filter(None, caption)),
+        notes=notes,
+        error_bars=figure.error_bars,
+        legend=figure.legend,
+        formulas=frozenset(curves.labels if figure.math else ()),
+        settings=curves.settings,
     )
 
 
-def _rate_against_time(view: View) -> Chart:
-    point, analysis = view.featured, view.analysis
-    times = {
-        s: 1000 * analysis.means["seconds"][s, [point]]
-        for s in view.schemes
-        if analysis.kinds[s] != BOUND
-    }
+def _with_axes(chart: Chart, figure: FigureTable, math: bool) -> Chart:
+    labels = {k: text for k in ("x_label", "y_label") if (text := getattr(figure, k)) is not None}
+    size = figure.size or chart.size or (chart.settings or {}).get("figure.figsize")
+    return replace(
+        chart,
+        **labels,
+        x_limits=_limits(figure.x_limits) or chart.x_limits,
+        y_limits=_limits(figure.y_limits) or chart.y_limits,
+        size=size and tuple(size),
+        formulas=chart.formulas.union(labels.values() if math else ()),
+    )
+
+
+def _limits(given: Any) -> Limits | None:
+    if given is None:
+        return None
+    low, high = (None if end == AUTO else end for end in given)
+    return low, high
+
+
+def _bars(curves: Curves, measure: str) -> Chart:
+    view, point = curves.view, curves.view.featured
+    schemes = [scheme for group in view.ranking(point, measure) for scheme in group]
+    label, metric = view.label_of(measure), view.analysis.metrics.get(measure)
+    return Chart(
+        name=slug(measure),
+        caption=f"{label.partition(' (')[0]}{_at(view, point)}. {_setting_and_basis(view, point)}",
+        form="bars",
+        measure=measure,
+        x_key="",
+        x_label=label,
+        y_label="",
+        panels=[Panel("", curves.of_measure(schemes, [point], np.zeros(1), measure))],
+        log_x=bool(metric and metric.log_scale),
+    )
+
+
+def _across_band(curves: Curves) -> Chart | None:
+    """On the widest band, where squint shows most, and otherwise as near the featured point."""
+    view, points = curves.view, curves.view.points
+    wide = [place for place, point in enumerate(points) if point["subcarriers"] > 1]
+    if not wide:
+        return None
+
+    def distance(place: int) -> tuple[float, int]:
+        differing = sum(points[place][key] != points[view.featured][key] for key in view.swept)
+        return -(points[place]["bandwidth_ghz"] or 0), differing
+
+    chosen = points[min(wide, key=distance)]
+    layered = layer_key(view, [k for k in view.swept if k not in ("subcarriers", "bandwidth_ghz")])
+    apart = [key for key in view.swept if key != layered]
+    places = [p for p in wide if all(points[p][key] == chosen[key] for key in apart)]
+    layered = layered if places[1:] else ""
+    apart = [key for key in view.swept if key != layered]
+    edges, known = band_edges(chosen["subcarriers"]), bool(chosen["bandwidth_ghz"])
+    offsets = system_of(view.analysis.points[places[0]]).offsets_hz / 1e9
+    each = offsets if known else np.arange(chosen["subcarriers"])
+    x = np.add.reduceat(each, edges[:-1]) / np.diff(edges)
+    panels = []
+    for place in places:
+        lines = []
+        for scheme in view.order:
+            rates = view.analysis.stored.arrays["band_rates"][scheme, place][:, : len(x)]
+            mean, ci95, counts = estimate(rates.T.astype(float))
+            lines += [curves.of(scheme, [place], x, mean, ci95)] * bool(counts.any())
+        point = {layered: points[place][layered]} if layered else {}
+        panels.append(Panel("", lines, point, x.round(9).tolist(), 0, layer_text(point, layered)))
+    caption = f"Sum-rate across the band{f' at {point_text(chosen, apart)}' * bool(apart)}."
+    if len(x) < chosen["subcarriers"]:
+        caption += f" Neighbouring subcarriers are averaged, into {len(x)} parts."
+    chart = Chart(
+        name="sum-rate-across-band",
+        caption=caption,
+        form="sweep",
+        x_key="offset_ghz" if known else "subcarrier",
+        x_label="Offset from the carrier (GHz)" if known else "Subcarrier",
+        y_label=RATE_LABEL,
+        panels=panels,
+    )
+    chart = with_layers(view, chart, layered)
+    return replace(chart, caption=f"{chart.caption} {_setting_and_basis(view, places[0])}")
+
+
+def _rate_against_time(curves: Curves) -> Chart:
+    view, point = curves.view, curves.view.featured
+    times = 1000 * view.analysis.seconds.mean[:, [point]]
+    timed = [s for s in view.order if view.analysis.kinds[s] != BOUND and times[s, 0] > 0]
     return Chart(
         name="sum-rate-vs-time",
-        caption=f"Sum-rate against measured design time at {view.describe(point)}: up and to the "
-        f"left is better. {_basis(view)}",
+        caption=f"Sum-rate against measured design time{_at(view, point)}: up and to the left is "
+        f"better. {_setting_and_basis(view, point)}",
         form="scatter",
         x_key="milliseconds",
         x_label="Design time per realisation (ms)",
-        y_label=_RATE,
-        panels=[Panel("", _rate_curves(view, [point], times))],
+        y_label=RATE_LABEL,
+        panels=[Panel("", [c for s in timed for c in curves.of_measure([s], [point], times[s])])],
         log_x=True,
     )
 
 
-def _user_rates(view: View) -> Chart:
-    point, analysis = view.featured, view.analysis
-    levels, styles, curves = np.linspace(0, 1, 201), styles_of(analysis.kinds), []
-    for s in (s for group in view.ranking(point) for s in group):
-        rates = quantiles(analysis.stored.arrays["user_rates"][s, point], levels)
+def _user_rates(curves: Curves) -> Chart:
+    view, point = curves.view, curves.view.featured
+    levels, lines = np.linspace(0, 1, 201), []
+    for scheme in view.order:
+        rates = quantiles(view.analysis.stored.arrays["user_rates"][scheme, point], levels)
         if not np.isnan(rates).any():
-            marks = analysis.incomplete[s, [point]]
-            curves.append(Curve(view.labels[s], styles[s], rates, levels, levels * np.nan, marks))
+            lines.append(curves.of(scheme, [point], rates, levels, levels * np.nan))
+    realizations = counted(view.analysis.manifest.realizations, "realisation")
     return Chart(
         name="user-rates",
-        caption=f"Distribution of single users' rates at {view.describe(point)}, over all users "
-        "and realisations.",
+        caption=f"Distribution of single users' rates{_at(view, point)}, over all users and "
+        f"{realizations}. {captions.setting(view, [point])}",
         form="distribution",
         x_key="probability",
         x_label="Rate of one user (bit/s/Hz)",
         y_label="Fraction of users below",
-        panels=[Panel("", curves)],
+        panels=[Panel("", lines)],
     )
 
 
-def _basis(view: View) -> str:
-    realizations = counted(view.analysis.manifest.realizations, "realisation")
-    return f"Means over {realizations}; bars are 95% intervals."
+def _at(view: View, point: int) -> str:
+    return f" at {view.describe(point)}" if view.swept else ""
 
 
-def _lower(axis: str) -> str:
-    name = axis.partition(" (")[0]
-    return name if name[1].isupper() else name[0].lower() + name[1:]
+def _setting_and_basis(view: View, point: int) -> str:
+    return f"{captions.setting(view, [point])} {captions.basis(view)}"

@@ -1,6 +1,7 @@
 """Fonts that have every character of the labels."""
 
 import unicodedata
+from collections.abc import Sequence
 from contextlib import suppress
 
 from matplotlib import font_manager
@@ -9,12 +10,24 @@ from matplotlib import font_manager
 _USUAL = ("STIXGeneral", "DejaVu Sans")
 
 
-def families_for(text: str) -> tuple[list[str], str]:
+def installed(families: list[str]) -> list[str]:
+    """Those of a style's families that this machine has, by their own names."""
+    found = []
+    for family in families:
+        with suppress(ValueError):
+            wanted = font_manager.FontProperties(family=[family])
+            path = font_manager.findfont(wanted, fallback_to_default=False)
+            found.append(font_manager.get_font(path).family_name)
+    return found
+
+
+def families_for(text: str, first: Sequence[str] = ()) -> tuple[list[str], str]:
     """The font families to try in turn, and the characters that none on this machine has."""
-    families = list(_USUAL)
+    families = list(dict.fromkeys([*first, *_USUAL]))
     missing = {sign for sign in text if unicodedata.category(sign)[0] not in "CZ"}
-    for family in _USUAL:
-        missing -= _covered(font_manager.findfont(family), missing)
+    for family in families:
+        font = font_manager.FontProperties(family=[family])
+        missing -= _covered(font_manager.findfont(font), missing)
     # matplotlib's own list may be older than the fonts.
     paths = font_manager.findSystemFonts() if missing else []
     for path in sorted(paths, key=lambda p: ("Regular" not in p, "Serif" not in p, p)):

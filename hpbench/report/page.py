@@ -6,24 +6,26 @@ from pathlib import Path
 import jinja2
 
 from hpbench.errors import counted
-from hpbench.report import answer
+from hpbench.report import answer, captions
+from hpbench.report.bibliography import citations_of
 from hpbench.report.chart import Chart
 from hpbench.report.tables import Table
 from hpbench.report.view import View
-from hpbench.report.words import point_text
 from hpbench.results.remarks import problems, remarks
 
 _MOST_REMARKS = 60
 
 
-def page(view: View, tables: list[Table], figures: list[tuple[Chart, bytes]], folder: Path) -> str:
+def page(
+    view: View,
+    opening: list[Table],
+    tables: list[Table],
+    figures: list[tuple[Chart, bytes]],
+    folder: Path,
+) -> str:
+    """The `opening` tables follow the answer."""
     manifest = view.analysis.manifest
     schemes = [manifest.schemes[s] for s in view.schemes]
-    cited: dict[str, dict[str, None]] = {}
-    for plugin in (plugin for scheme in schemes for plugin in scheme.plugins):
-        cited.setdefault(plugin.citation, {})[plugin.name] = None
-    for origin in (stored.origin for stored in manifest.channels):
-        cited.setdefault(str(origin.get("citation", "")), {})[str(origin.get("model"))] = None
     found = {
         name: [r for r in remarks(view.analysis.stored, name) if r.scheme in view.schemes]
         for name in ("note", "stopped")
@@ -40,15 +42,17 @@ def page(view: View, tables: list[Table], figures: list[tuple[Chart, bytes]], fo
         manifest=manifest,
         view=view,
         schemes=schemes,
-        system=point_text(view.points[0], [key for key in view.keys if key not in view.swept]),
+        system=captions.fixed_system(view),
         answer=answer,
         counted=counted,
         folder=folder,
+        opening=opening,
         tables=tables,
+        timed=any(table.name == "time" for table in tables),
         figures=[(chart, base64.b64encode(png).decode()) for chart, png in figures],
         problems=found["message"],
         notes=found["note"],
         stops=found["stopped"],
         most=_MOST_REMARKS,
-        citations={text: list(names) for text, names in cited.items() if text},
+        citations={text: names for text, names in citations_of(view).items() if text},
     )

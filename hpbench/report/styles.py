@@ -1,9 +1,13 @@
 """One look for each scheme in every figure. In greyscale, marker and dashes tell them apart."""
 
 from collections import Counter
+from collections.abc import Sequence
+from typing import Any
 
-from hpbench.report.chart import Style
+from hpbench.report.chart import INK, Style
 from hpbench.results.analysis import BOUND, DIGITAL
+from hpbench.scenario.figure import FigureTable
+from hpbench.scenario.figure_values import DASHES, MARKERS
 
 # Okabe and Ito's colours for the colour-blind, less their yellow, then some of Paul Tol's.
 _COLOURS = (
@@ -19,13 +23,13 @@ _COLOURS = (
 )
 _MARKERS = ("o", "s", "^", "D", "v", "P", "<", "X", ">", "p", "h")
 _DASHES = ((), (6, 1.2), (6, 1.2, 1.2, 1.2), (3, 1))
-_GREYS = ("#000000", "#666666", "#999999")
+_GREYS = (INK, "#666666", "#999999")
 
 
-def styles_of(kinds: list[str]) -> list[Style]:
+def styles_of(kinds: list[str], palette: Sequence[Any] = ()) -> list[Style]:
     """References are black or grey, so that colour is left to the hybrid schemes."""
     seen: Counter[str] = Counter()
-    styles = []
+    styles, colours = [], palette or _COLOURS
     for kind in kinds:
         family = kind if kind in (BOUND, DIGITAL) else "hybrid"
         n = seen[family]
@@ -35,5 +39,16 @@ def styles_of(kinds: list[str]) -> list[Style]:
         elif family == DIGITAL:
             styles.append(Style(_GREYS[n % 3], "x+1234"[n % 6], (4, 2), False))
         else:
-            styles.append(Style(_COLOURS[n % 9], _MARKERS[n % 11], _DASHES[n % 4], n % 2 == 0))
+            colour = colours[n % len(colours)]
+            styles.append(Style(colour, _MARKERS[n % 11], _DASHES[n % 4], n % 2 == 0))
     return styles
+
+
+def as_asked(style: Style, label: str, figure: FigureTable) -> Style:
+    """With whatever the user chose for the scheme of this label."""
+    dashes = figure.dashes.get(label, style.dashes)
+    return style._replace(
+        colour=figure.color.get(label, style.colour),
+        marker=MARKERS[figure.marker[label]] if label in figure.marker else style.marker,
+        dashes=DASHES[dashes] if isinstance(dashes, str) else tuple(dashes),
+    )

@@ -1,20 +1,31 @@
 """The report's tables, as plain text in cells. The page, LaTeX and the terminal each set them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
-from hpbench.report.view import View
+from hpbench.report.marks import DAGGER, DAGGER_NOTE
+from hpbench.report.view import RATE_LABEL, View
 from hpbench.report.words import (
-    DAGGER,
-    DAGGER_NOTE,
     NO_DIFFERENCE,
     UNKNOWN,
     figure,
+    slug,
+    time_text,
     value_text,
     with_interval,
 )
+from hpbench.results.analysis import BOUND
 from hpbench.results.statistics import is_clear
+from hpbench.scenario.figure import SUM_RATE
 from hpbench.scenario.keys import key_named
+
+KIND, BASELINE = "Kind", "baseline"
+_INTERVAL = "± is a 95% interval of the mean."
+_PAIRED = "Paired: on the realisations that both completed, with a 95% interval."
+
+# From a scheme and a point to their cell's text.
+Column: TypeAlias = Callable[[int, int], str]
 
 
 @dataclass(frozen=True)
@@ -26,33 +37,37 @@ class Table:
     """Groups of rows, with a rule between them."""
     word_columns: list[int] = field(default_factory=list)
     explanation: str = ""
+    notes: list[str] = field(default_factory=list)
+    """For the marks on the schemes' names."""
 
     @property
-    def footnote(self) -> str:
+    def footnotes(self) -> list[str]:
         marked = any(
             cell.endswith(DAGGER) for rows in self.sections for row in rows for cell in row
         )
-        return DAGGER_NOTE if marked else ""
+        return [DAGGER_NOTE] * marked + self.notes
 
 
-class _Cells:
-    """Each takes a scheme and a point."""
+class _CellTexts:
+    """Each method is a `Column`, of the sum-rate or of one metric."""
 
-    def __init__(self, view: View) -> None:
-        self.view, self.analysis = view, view.analysis
+    def __init__(self, view: View, measure: str = SUM_RATE) -> None:
+        self.view, self.analysis, self.measure = view, view.analysis, measure
 
-    def rate(self, s: int, p: int) -> str:
-        rate = self.analysis.sum_rate
-        return self._marked(with_interval(rate.mean[s, p], rate.ci95[s, p]), p, s)
+    def value(self, s: int, p: int) -> str:
+        estimate = self.analysis.estimate(self.measure)
+        return self._marked(with_interval(estimate.mean[s, p], estimate.ci95[s, p]), p, s)
 
     def difference(self, s: int, p: int, versus: int | None = None) -> str:
         versus = self.view.baseline if versus is None else versus
         if s == versus:
-            return "baseline"
-        gap = self.analysis.difference(s, versus)
+            return BASELINE
+        gap = self.analysis.difference(s, versus, self.measure)
         text = with_interval(gap.mean[p], gap.ci95[p], signed=True)
         if text != UNKNOWN and not is_clear(gap)[p]:
             text = f"{NO_DIFFERENCE} ({text})"
+        elif text != UNKNOWN and (metric := self.analysis.metrics.get(self.measure)):
+            text = f"{'better' if (gap.mean[p] < 0) == metric.less_is_better else 'worse'} ({text})"
         return self._marked(text, p, s, versus)
 
     def share(self, s: int, p: int) -> str:
@@ -66,77 +81,124 @@ class _Cells:
     def low_user_rate(self, s: int, p: int) -> str:
         return self._marked(figure(self.analysis.low_user_rate[s, p]), p, s)
 
-    def mean(self, measure: str, scale: float = 1) -> Callable[[int, int], str]:
+    def time(self, s: int, p: int) -> str:
+        seconds = self.analysis.seconds
+        return self._marked(time_text(1000 * seconds.mean[s, p], 1000 * seconds.ci95[s, p]), p, s)
+
+    def mean(self, measure: str) -> Column:
         means = self.analysis.means[measure]
         if measure == "interference_loss":
             means = means * (means > 1e-9 * self.analysis.sum_rate.mean)  # rounding noise
-        return lambda s, p: self._marked(figure(scale * means[s, p]), p, s)
+        return lambda s, p: self._marked(figure(means[s, p]), p, s)
 
     def _marked(self, text: str, point: int, *schemes: int) -> str:
-        marked = text != UNKNOWN and any(self.view.mark(s, point) for s in schemes)
+        marked = text != UNKNOWN and any(self.view.mark(s, point, self.measure) for s in schemes)
         return text + DAGGER * marked
 
 
-def ranking(view: View) -> Table:
-    cells, point = _Cells(view), view.featured
-    columns: dict[str, Callable[[int, int], str]] = {
+def at_featured_point(view: View) -> list[Table]:
+    """The tables that follow the answer."""
+    return [_ranking(view), *filter(None, [_metrics(view)])]
+
+
+def at_every_point(view: View) -> list[Table]:
+    """The leaders, and a table to each measure with the points down and the schemes across."""
+    tables = [_leaders(view), *(_by_scheme(view, *wanted) for wanted in _measures(view))]
+    return [table for table in tables if table]
+
+
+def _ranking(view: View) -> Table:
+    cells, point = _CellTexts(view), view.featured
+    columns: dict[str, Column] = {
         "Scheme": lambda s, _: view.labels[s],
-        "Kind": lambda s, _: view.analysis.kinds[s] or "no result",
-        "Sum-rate (bit/s/Hz)": cells.rate,
+        KIND: lambda s, _: view.analysis.kinds[s] or "no result",
+        RATE_LABEL: cells.value,
         "Paired difference": cells.difference,
         "Share (%)": cells.share,
-        "Time (ms)": cells.mean("seconds", 1000),
+        "Time (ms)": cells.time,
     }
     explanation = f"± is a 95% interval. Differences are from {view.labels[view.baseline]}"
     if (yardstick := view.analysis.manifest.yardstick) is None:
         del columns["Share (%)"]
     else:
         explanation += f", and shares are of {view.labels[yardstick]}"
+    if all(cells.time(scheme, point) == UNKNOWN for scheme in view.schemes):
+        del columns["Time (ms)"]
     sections = [
         [[cell(scheme, point) for cell in columns.values()] for scheme in group]
         for group in view.ranking(point)
     ]
-    title = f"Ranking at {view.describe(point)}"
-    return Table("ranking", title, list(columns), sections, [0, 1], explanation + ".")
+    title, notes = f"Ranking at {view.describe(point)}", view.names.footnotes(view.schemes)
+    return Table("ranking", title, list(columns), sections, [0, 1], explanation + ".", notes)
 
 
-def leaders(view: View) -> Table | None:
+def _metrics(view: View) -> Table | None:
+    metrics, point = view.analysis.metrics, view.featured
+    groups = [group for group in view.ranking(point) if view.analysis.kinds[group[0]] != BOUND]
+    if not metrics or not groups:
+        return None
+    columns = [_CellTexts(view, column).value for column in metrics]
+    sections = [
+        [[view.labels[s], *(cell(s, point) for cell in columns)] for s in group] for group in groups
+    ]
+    less = [
+        f"{metric.label}: less is better." for metric in metrics.values() if metric.less_is_better
+    ]
+    return Table(
+        "metrics",
+        f"Metrics at {view.describe(point)}",
+        ["Scheme", *(metric.label for metric in metrics.values())],
+        sections,
+        [0],
+        " ".join(["± is a 95% interval.", *less]),
+        view.names.footnotes(s for group in groups for s in group),
+    )
+
+
+def _leaders(view: View) -> Table | None:
     if len(view.contenders) < 2:
         return None
-    cells, rows = _Cells(view), []
-    for point, podium in enumerate(view.podiums):
+    cells, podiums, rows = _CellTexts(view), view.contests[SUM_RATE].podiums, []
+    for point, podium in enumerate(podiums):
         row = [UNKNOWN] * 4
         if podium:
-            row[:2] = view.labels[podium[0]], cells.rate(podium[0], point)
+            row[:2] = view.labels[podium[0]], cells.value(podium[0], point)
         if podium[1:]:
             row[2:] = view.labels[podium[1]], cells.difference(podium[0], point, podium[1])
         rows.append(row)
     first = len(_point_keys(view))
-    return _by_point(
-        view,
-        Table(
-            "leaders",
-            f"The best {view.contender_noun} at each point",
-            ["Best", "Sum-rate (bit/s/Hz)", "Next", "Paired lead"],
-            [rows],
-            [first, first + 2],
-        ),
+    table = Table(
+        "leaders",
+        f"The best {view.contender_noun} at each point",
+        ["Best", RATE_LABEL, "Next", "Paired lead"],
+        [rows],
+        [first, first + 2],
     )
+    return _by_point(view, table, (s for podium in podiums for s in podium[:2]))
 
 
-def measures(view: View) -> list[Table]:
-    """One table to each measure, with the points down and the schemes across."""
-    cells, yardstick = _Cells(view), view.analysis.manifest.yardstick
-    of = "" if yardstick is None else view.labels[yardstick]
-    wanted = [
-        ("sum-rate", "Sum-rate (bit/s/Hz)", cells.rate, "± is a 95% interval of the mean."),
-        (
-            "differences",
-            f"Sum-rate less that of {view.labels[view.baseline]} (bit/s/Hz)",
-            cells.difference,
-            "Paired: on the realisations that both completed, with a 95% interval.",
-        ),
+def _measures(view: View) -> list[tuple[str, str, Column, str]]:
+    """Each table's name, title, cells and explanation."""
+    cells, yardstick = _CellTexts(view), view.analysis.manifest.yardstick
+    of, baseline = "" if yardstick is None else view.labels[yardstick], view.labels[view.baseline]
+    metrics: list[tuple[str, str, Column, str]] = []
+    for column, metric in view.analysis.metrics.items():
+        own, name = _CellTexts(view, column), f"metric-{slug(column)}"
+        better = f"{'Less' if metric.less_is_better else 'More'} is better."
+        metrics += [
+            (name, metric.label, own.value, f"{_INTERVAL} {better} {metric.explanation}".strip()),
+            (
+                f"differences-{slug(column)}",
+                f"{metric.label}, less that of {baseline}",
+                own.difference,
+                f"{_PAIRED} {better}",
+            ),
+        ]
+    return [
+        ("sum-rate", RATE_LABEL, cells.value, _INTERVAL),
+        ("differences", f"Sum-rate less that of {baseline} (bit/s/Hz)", cells.difference, _PAIRED),
         ("shares", f"Share of the sum-rate of {of} (%)", cells.share, "A ratio of paired means."),
+        *metrics,
         (
             "interference",
             "Sum-rate lost to interference (bit/s/Hz)",
@@ -147,8 +209,9 @@ def measures(view: View) -> list[Table]:
         (
             "time",
             "Design time (ms)",
-            cells.mean("seconds", 1000),
-            "For one realisation on one core, with work that points share counted in full at each.",
+            cells.time,
+            "For one realisation on one core, with work that points share counted in full at each. "
+            "± is a 95% interval over the calls that were timed; one call gives none.",
         ),
         ("precoder-iterations", "Precoder iterations", cells.mean("precoder_iterations"), ""),
         (
@@ -164,22 +227,24 @@ def measures(view: View) -> list[Table]:
             "As each plugin's formula counts them, for precoder and combiners together.",
         ),
     ]
-    tables = []
-    for name, title, cell, explanation in wanted:
-        columns = {s: [cell(s, p) for p in range(len(view.points))] for s in view.schemes}
-        shown = {s: c for s, c in columns.items() if set(c) - {UNKNOWN, "baseline"}}
-        if shown:
-            rows = [list(row) for row in zip(*shown.values(), strict=True)]
-            header = [view.labels[s] for s in shown]
-            tables.append(_by_point(view, Table(name, title, header, [rows], [], explanation)))
-    return tables
+
+
+def _by_scheme(view: View, name: str, title: str, cell: Column, explanation: str) -> Table | None:
+    columns = {s: [cell(s, p) for p in range(len(view.points))] for s in view.schemes}
+    shown = {s: texts for s, texts in columns.items() if set(texts) - {UNKNOWN, BASELINE}}
+    if not shown:
+        return None
+    rows = [list(row) for row in zip(*shown.values(), strict=True)]
+    table = Table(name, title, [view.labels[s] for s in shown], [rows], [], explanation)
+    named = [s for s in view.schemes if s in shown or view.labels[s] in title]
+    return _by_point(view, table, named)
 
 
 def _point_keys(view: View) -> list[str]:
     return view.swept or ["snr_db"]
 
 
-def _by_point(view: View, table: Table) -> Table:
+def _by_point(view: View, table: Table, schemes: Iterable[int]) -> Table:
     """Put each row's point in front of it, and a rule wherever a run of the last key ends."""
     keys = _point_keys(view)
     sections: list[list[list[str]]] = []
@@ -189,4 +254,4 @@ def _by_point(view: View, table: Table) -> Table:
             sections.append([])
         sections[-1].append(place + row)
     header = [key_named(key).axis for key in keys] + table.header
-    return Table(table.name, table.title, header, sections, table.word_columns, table.explanation)
+    return replace(table, header=header, sections=sections, notes=view.names.footnotes(schemes))

@@ -1,17 +1,26 @@
 """What a reader asked to see of a run, and who leads in it."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from hpbench.errors import InputError, canonical, suggest
-from hpbench.report.words import DAGGER, point_text
+from hpbench.report.contest import Contest
+from hpbench.report.marks import DAGGER
+from hpbench.report.naming import Names
+from hpbench.report.words import point_text
 from hpbench.results.analysis import BOUND, DIGITAL, HYBRID, MIXED, Analysis
-from hpbench.results.statistics import is_clear
-from hpbench.scenario.keys import SHAPE_KEYS, key_named, keys_in_use
+from hpbench.scenario.figure import (
+    SUM_RATE,
+    fitted,
+    overlaid,
+    read_figure,
+    shown_points,
+    swept_keys,
+)
+from hpbench.scenario.keys import key_named, keys_in_use
+from hpbench.scenario.points import runs_at
+
+RATE_LABEL = "Sum-rate (bit/s/Hz)"
 
 
 class View:
@@ -20,17 +29,30 @@ class View:
         analysis: Analysis,
         schemes: Sequence[str] = (),
         baseline: str | None = None,
-        x: str | None = None,
+        figure: Mapping[str, Any] | None = None,
     ) -> None:
-        self.analysis, self.labels = analysis, analysis.labels
+        """`figure` has keys of [figure], to lay over those that the run stored."""
+        self.analysis, manifest = analysis, analysis.manifest
         self._baseline = None if baseline is None else analysis.scheme(baseline)
-        chosen = [*map(analysis.scheme, schemes)] or range(len(self.labels))
+        chosen = [*map(analysis.scheme, schemes)] or range(len(analysis.labels))
         also = [] if self._baseline is None else [self._baseline]
         self.schemes = list(dict.fromkeys([*chosen, *also]))
-        self.points = _with_shapes_where_needed(analysis.points)
-        self.keys = keys_in_use(self.points)
-        self.swept = [key for key in self.keys if len(self.values(key)) > 1]
-        self.x = None if x is None else self._swept_key(x)
+        self.names = Names(analysis, self.schemes)
+        self.points = shown_points(analysis.points)
+        self.keys, self.swept = keys_in_use(self.points), swept_keys(self.points)
+        self.asked = read_figure(figure or {})
+        self.figure = fitted(
+            overlaid(read_figure(manifest.figure), self.asked, analysis.points),
+            {scheme.label: scheme.precoder for scheme in manifest.schemes},
+            analysis.points,
+            analysis.metrics,
+        )
+        self._incomplete: dict[str, Any] = {}
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """With the wiring and the marks that `names.footnotes` explains."""
+        return [self.names.name(*pair) for pair in enumerate(self.analysis.labels)]
 
     def values(self, key: str) -> list[Any]:
         return list(dict.fromkeys(point[key] for point in self.points))
@@ -39,8 +61,21 @@ class View:
         """What tells it from the other points."""
         return point_text(self.points[point], self.swept or ["snr_db"])
 
-    def mark(self, scheme: int, point: int) -> str:
-        return DAGGER if self.analysis.incomplete[scheme, point] else ""
+    def label_of(self, measure: str) -> str:
+        return RATE_LABEL if measure == SUM_RATE else self.analysis.metrics[measure].label
+
+    def incomplete(self, measure: str = SUM_RATE) -> Any:
+        """(schemes, points): where a mean leaves out some realisations."""
+        if measure not in self._incomplete:
+            self._incomplete[measure] = self.analysis.incomplete_in(measure)
+        return self._incomplete[measure]
+
+    def mark(self, scheme: int, point: int, measure: str = SUM_RATE) -> str:
+        return DAGGER if self.incomplete(measure)[scheme, point] else ""
+
+    def runs(self, scheme: int, point: int) -> bool:
+        """False at a value that only another scheme sweeps."""
+        return runs_at(self.points[point], self.analysis.manifest.schemes[scheme].swept)
 
     @cached_property
     def featured(self) -> int:
@@ -48,7 +83,8 @@ class View:
         the middle of any longer sweep. The rule does not look at the rates."""
 
         def distance(place: int) -> list[float]:
-            return [distances[key][self.points[place][key]] for key in distances]
+            absent = sum(not self.runs(scheme, place) for scheme in self.schemes)
+            return [absent, *(distances[key][self.points[place][key]] for key in distances)]
 
         distances = {}
         # The sizes count first, and the phase resolution last.
@@ -73,66 +109,27 @@ class View:
         return "hybrid scheme" if hybrid else "scheme"
 
     @cached_property
-    def podiums(self) -> list[list[int]]:
-        """The contenders with a result at each point, best first."""
-        return [self._ranked(self.contenders, point) for point in range(len(self.points))]
-
-    @cached_property
-    def clear_leaders(self) -> list[int | None]:
-        """At each point, the contender that is clearly ahead of every other, if there is one."""
-
-        def leads(point: int, first: int, other: int) -> bool:
-            difference = self.analysis.difference(first, other)
-            return bool(is_clear(difference)[point] and difference.mean[point] > 0)
-
-        return [
-            podium[0] if podium[1:] and all(leads(p, podium[0], o) for o in podium[1:]) else None
-            for p, podium in enumerate(self.podiums)
-        ]
-
-    @cached_property
-    def wins(self) -> Counter[int]:
-        return Counter(leader for leader in self.clear_leaders if leader is not None)
+    def contests(self) -> dict[str, Contest]:
+        """Among the contenders, in the sum-rate and in each metric."""
+        measures = (SUM_RATE, *self.analysis.metrics)
+        return {measure: Contest(self.analysis, self.contenders, measure) for measure in measures}
 
     @cached_property
     def baseline(self) -> int:
         if self._baseline is not None:
             return self._baseline
-        return (self.podiums[self.featured] or self.schemes)[0]
+        return (self.contests[SUM_RATE].ranked(self.featured) or self.schemes)[0]
 
-    def ranking(self, point: int) -> list[list[int]]:
+    def ranking(self, point: int, measure: str = SUM_RATE) -> list[list[int]]:
         """Every scheme, best first, with each kind set apart."""
         groups = []
         for kind in (HYBRID, MIXED, DIGITAL, BOUND, ""):
             group = [s for s in self.schemes if self.analysis.kinds[s] == kind]
-            ranked = self._ranked(group, point)
+            ranked = Contest(self.analysis, group, measure).ranked(point)
             groups.append(ranked + [s for s in group if s not in ranked])
         return [group for group in groups if group]
 
-    def _ranked(self, schemes: list[int], point: int) -> list[int]:
-        means = self.analysis.sum_rate.mean[:, point]
-        ranked = sorted((s for s in schemes if not np.isnan(means[s])), key=lambda s: -means[s])
-        if not self.analysis.incomplete[ranked, point].any():
-            return ranked
-
-        # Declining the hard channels raises a mean, so order by the realisations that are shared.
-        def defeats(scheme: int) -> int:
-            return sum(self.analysis.difference(scheme, o).mean[point] < 0 for o in ranked)
-
-        return sorted(ranked, key=defeats)
-
-    def _swept_key(self, name: str) -> str:
-        for key in self.swept:
-            if canonical(key) == canonical(name):
-                return key
-        raise InputError(f"The run does not sweep '{name}'. {suggest(name, self.swept)}")
-
-
-def _with_shapes_where_needed(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Where one antenna count comes in several shapes, the shape stands in for the count."""
-    points = [dict(point) for point in points]
-    for count, shape in SHAPE_KEYS.items():
-        if len({p[shape] for p in points}) > len({p[count] for p in points}):
-            for point in points:
-                point[count] = point[shape]
-    return points
+    @cached_property
+    def order(self) -> list[int]:
+        """Of every legend."""
+        return [scheme for group in self.ranking(self.featured) for scheme in group]

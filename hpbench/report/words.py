@@ -1,23 +1,25 @@
 """How numbers and points are written, the same in every output."""
 
-import json
 import math
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from hpbench.interfaces.system import parse_shape
-from hpbench.scenario.keys import key_named
+from hpbench.scenario.keys import KEYS, key_named
 
 UNKNOWN = "–"
-DAGGER = "†"
-DAGGER_NOTE = f"{DAGGER} Over fewer realisations than the run has: some were declined or failed."
 NO_DIFFERENCE = "no clear difference"
+# An interval below this share of its mean is the scatter of rounding errors.
+_ROUNDING = 1e-7
 
 
 def value_text(value: Any) -> str:
     if isinstance(value, str):
         return value.replace("x", "×") if parse_shape(value) else value
-    return json.dumps(value) if isinstance(value, bool | None) else _minus(f"{value:.10g}")
+    if isinstance(value, bool | None):
+        return {True: "yes", False: "no", None: "none"}[value]
+    return _number(f"{value:.10g}")
 
 
 def point_text(point: Mapping[str, Any], keys: Iterable[str]) -> str:
@@ -25,22 +27,58 @@ def point_text(point: Mapping[str, Any], keys: Iterable[str]) -> str:
     parts = []
     for name in keys:
         key, value = key_named(name), point[name]
+        if value is None and name in KEYS:
+            continue
         phrase = key.phrase.format(value_text(value), s="" if value == 1 else "s")
         parts.append(key.words.get(value, phrase))
     return ", ".join(parts)
 
 
-def with_interval(mean: float, ci95: float, signed: bool = False, unit: str = "") -> str:
+def in_sentence(axis: str) -> str:
+    """An axis label with no unit and no capital. An option keeps its plugin's role."""
+    name = axis.partition(" (")[0]
+    return name if name[1:2].isupper() else name[:1].lower() + name[1:]
+
+
+def key_in_sentence(key: str) -> str:
+    return in_sentence(KEYS[key].axis) if key in KEYS else re.sub(r"[._]", " ", key)
+
+
+def slug(name: str) -> str:
+    """A key or a metric as part of a file's name."""
+    return re.sub(r"[\W_]+", "-", name)
+
+
+def listed(words: Iterable[str]) -> str:
+    """As in 'a, b and c'."""
+    *others, last = words
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def with_interval(mean: float, ci95: float, signed: bool = False) -> str:
     """To the second digit of the interval, so that no digit shown is meaningless."""
     if math.isnan(mean):
         return UNKNOWN
     sign = "+" if signed and mean else ""
-    if not ci95 > 0:
-        return _minus(f"{mean:{sign}.4g}{unit}")
+    if not math.inf > ci95 > _ROUNDING * abs(mean):
+        return _number(f"{mean:{sign}.4g}")
     decimals = max(0, 1 - math.floor(math.log10(ci95)))
-    if decimals > 5:
-        return _minus(f"{mean:{sign}.3g} ± {ci95:.2g}{unit}")
-    return _minus(f"{mean:{sign}.{decimals}f} ± {ci95:.{decimals}f}{unit}")
+    power = math.floor(math.log10(max(abs(mean), ci95)))
+    if decimals > 5 and power < -2:
+        mean, ci95, decimals = mean / 10.0**power, ci95 / 10.0**power, decimals + power
+        return _number(f"({mean:{sign}.{decimals}f} ± {ci95:.{decimals}f})e{power}")
+    return _number(f"{mean:{sign}.{decimals}f} ± {ci95:.{decimals}f}")
+
+
+def time_text(mean: float, ci95: float = math.nan) -> str:
+    """Two digits, which is as well as a time repeats. The interval is rounded up to the second."""
+    if not mean > 0:
+        return UNKNOWN if math.isnan(mean) else "0"
+    decimals = 1 - math.floor(math.log10(float(f"{mean:.2g}")))
+    numbers = [round(mean, decimals)]
+    if ci95 > 0:
+        numbers.append(math.ceil(ci95 * 10.0**decimals) / 10.0**decimals)
+    return " ± ".join(f"{number:,.{max(0, decimals)}f}" for number in numbers)
 
 
 def figure(value: float) -> str:
@@ -49,8 +87,8 @@ def figure(value: float) -> str:
         return UNKNOWN
     if 1000 <= float(f"{value:.3g}") < 1e5:
         return f"{value:,.0f}"
-    return _minus(f"{value:.3g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-"))
+    return _number(f"{value:.3g}")
 
 
-def _minus(text: str) -> str:
-    return text.replace("-", "−")
+def _number(text: str) -> str:
+    return re.sub(r"e\+?(-?)0*", r"e\1", text).replace("-", "−")

@@ -3,17 +3,22 @@
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hpbench.errors import notify
 from hpbench.report import tables
-from hpbench.report.chart import load_drawing
+from hpbench.report.bibliography import bibtex, citations_of
 from hpbench.report.chart_data import data_rows
-from hpbench.report.charts import charts_of
+from hpbench.report.charts import chart_named, charts_of
 from hpbench.report.latex import latex_table
 from hpbench.report.page import page
+from hpbench.report.tasks import load_drawing, render
 from hpbench.report.view import View
 from hpbench.results.sheets import write_csv
 from hpbench.workers.processes import WorkerPool
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 DEFAULT_FORMATS = ("png", "pdf")
 _USUAL_FIGURES = 4
@@ -30,29 +35,33 @@ def write_report(
 ) -> None:
     """Write the files `into` a folder; `folder` is where the results will be found."""
     charts = charts_of(view)
-    drawn = [pool.run(partial(c.render, list(dict.fromkeys(["png", *formats])))) for c in charts]
+    drawn = [pool.run(partial(render, c, list(dict.fromkeys(["png", *formats])))) for c in charts]
     for name in ("figures", "tables"):
         (into / name).mkdir()
-    all_tables = [
-        tables.ranking(view),
-        *filter(None, [tables.leaders(view)]),
-        *tables.measures(view),
-    ]
-    for table in all_tables:
+    opening, others = tables.at_featured_point(view), tables.at_every_point(view)
+    for table in (*opening, *others):
         (into / "tables" / f"{table.name}.tex").write_text(latex_table(table), encoding="utf-8")
-    figures, missing = [], set[str]()
+    (into / "citations.bib").write_text(bibtex(citations_of(view)), encoding="utf-8")
+    figures, notices = [], list(view.analysis.broken_bounds)
     for chart, future in zip(charts, drawn, strict=True):
         write_csv(into / "figures" / f"{chart.name}.csv", data_rows(chart))
-        images, without_font = future.result()
+        images, heard = future.result()
         for form in formats:
             (into / "figures" / f"{chart.name}.{form}").write_bytes(images[form])
         figures.append((chart, images["png"]))
-        missing.update(without_font)
-    for warning in view.analysis.broken_bounds:
-        notify(warning)
-    if missing:
-        notify(
-            f"No font on this machine has {' '.join(sorted(missing))}, so the figures show boxes "
-            f"there. Install one, such as Noto, and run `hpbench report {folder}`."
-        )
-    (into / "report.html").write_text(page(view, all_tables, figures, folder), encoding="utf-8")
+        notices += heard
+    for notice in dict.fromkeys(notices):
+        notify(notice)
+    html = page(view, opening, others, figures, folder)
+    (into / "report.html").write_text(html, encoding="utf-8")
+
+
+def figure_of(view: View, name: str | None) -> "Figure":
+    """One figure, drawn in this process."""
+    chart = chart_named(view, name)
+    from hpbench.report import drawing
+
+    figure, notices = drawing.figure_of(chart)
+    for notice in notices:
+        notify(notice)
+    return figure

@@ -48,6 +48,16 @@ class Analysis:
         return self.estimate("sum_rate")
 
     @cached_property
+    def seconds(self) -> Estimate:
+        """The members of a batch share one measured time, so the interval is over batches."""
+
+        def interval(times: Array) -> Array:
+            repeated = np.diff(times, prepend=np.nan) == 0
+            return estimate(np.where(repeated, np.nan, times)).ci95
+
+        return self.estimate("seconds")._replace(ci95=self._reduce("seconds", interval))
+
+    @cached_property
     def means(self) -> dict[str, Array]:
         return {name: self._reduce(name, mean_of) for name in MEASURES}
 

@@ -77,6 +77,8 @@ class Manifest(BaseModel):
     points: list[dict[str, Any]]
     metrics: list[MetricRecord] = []
     channels: list[SetRecord]
+    figure: dict[str, Any] = {}
+    """The scenario's [figure], with the looks of its schemes and the contents of its style."""
     notices: list[str]
     versions: dict[str, str]
 

@@ -10,6 +10,7 @@ import pydantic
 
 from hpbench import limits
 from hpbench.errors import InputError, canonical
+from hpbench.scenario.figure import FigureTable, Look, read_figure, read_look
 from hpbench.scenario.keys import KEYS
 from hpbench.scenario.tables import read_table, respelt, within
 from hpbench.scenario.text import read_toml
@@ -41,7 +42,7 @@ class ChannelTable(pydantic.BaseModel, extra="allow"):
     normalize: Normalization = "none"
 
 
-class SchemeTable(pydantic.BaseModel, extra="forbid"):
+class SchemeTable(Look, pydantic.BaseModel, extra="forbid"):
     precoder: str | None = None
     combiner: str | None = None
     bound: str | None = None
@@ -74,6 +75,7 @@ class _Top(pydantic.BaseModel, extra="forbid"):
     channel: Any = {}
     case: Any = []
     scheme: Any = []
+    figure: Any = {}
 
     @pydantic.field_validator("metrics", mode="before")
     @classmethod
@@ -97,6 +99,7 @@ class Scenario:
     schemes: list[SchemeTable]
     metrics: list[str]
     metric_options: dict[str, Any]
+    figure: FigureTable
 
     @property
     def channel_file(self) -> Path | None:
@@ -122,13 +125,15 @@ def scenario_of(document: Mapping[str, Any], name: str, where: str, folder: Path
             system = _sweep(top.system)
         with within("[channel]"):
             channel = _channel(top.channel)
+        with within("[figure]"):
+            figure = read_figure(top.figure, folder)
         cases, schemes = [], []
         for number, table in enumerate(_repeated("case", top.case), 1):
             with within(f"[[case]] {number}"):
                 cases.append(_sweep(table))
         for number, table in enumerate(_repeated("scheme", top.scheme), 1):
             with within(f"[[scheme]] {number}"):
-                schemes.append(read_table(SchemeTable, table))
+                schemes.append(read_look(SchemeTable, table))
     return Scenario(
         name=name,
         where=where,
@@ -142,6 +147,7 @@ def scenario_of(document: Mapping[str, Any], name: str, where: str, folder: Path
         schemes=schemes,
         metrics=top.metrics,
         metric_options=top.metric,
+        figure=figure,
     )
 
 

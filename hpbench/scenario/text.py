@@ -15,7 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WINDOWS_PATH = re.compile(r'''(?im)(\bfile"?[ \t]*=[ \t]*)"([^"\n]*\\[^"\n]*)"''')
+_WINDOWS_PATH = re.compile(r'''(?im)(\b(?:file|style)"?[ \t]*=[ \t]*)"([^"\n]*\\[^"\n]*)"''')
 _HINTS = (
     ("^```", "Delete the lines that begin with ```."),
     ("[“”‘’]", "Use straight quotes."),
@@ -58,6 +58,14 @@ def parse_toml(text: str, where: str) -> dict[str, Any]:
         hint = next((hint for sign, hint in _HINTS if re.search(sign, line)), "")
         shown = f" The line is: {line[:200]}" if line else ""
         raise InputError(f"{where} is not valid TOML: {error}. {hint}{shown}".strip()) from None
+
+
+def read_text(path: Path) -> str:
+    """A small file of settings, in which anything but Unicode can only be in comments."""
+    if path.stat().st_size > limits.SCENARIO_BYTES:
+        raise InputError(f"{path} is over 1 MB, so it is no file of settings. Check the path.")
+    content = path.read_bytes().removeprefix(codecs.BOM_UTF8)
+    return content.decode(_encoding(content), errors="replace").rstrip("\x1a")
 
 
 def _encoding(content: bytes) -> str:

@@ -16,7 +16,7 @@ from hpbench.results.store import FILE_NAME
 
 CACHE, CHANNELS = "cache", "channels"
 RESULT_FILES = (FILE_NAME, "summary.csv", "differences.csv", "problems.csv", "scenario.toml")
-_REPORT_FILES = ("report.html", "figures", "tables")
+_REPORT_FILES = ("report.html", "citations.bib", "figures", "tables")
 # Marks the folder as hpbench's, and lists the files that hpbench may replace or remove.
 _LEDGER = ".hpbench"
 

@@ -16,6 +16,7 @@ from hpbench.registry.catalog import PluginSource, Registry
 from hpbench.results.sheets import is_taken
 from hpbench.scenario.choices import Choice
 from hpbench.scenario.document import Scenario, Sweep
+from hpbench.scenario.figure import FigureTable, fitted, with_looks
 from hpbench.scenario.points import points_of, points_with_rows
 from hpbench.scenario.schemes import Scheme, channel_model, metrics_of, schemes_of
 from hpbench.scenario.tables import within
@@ -48,6 +49,13 @@ class Plan:
             *(c for scheme in self.schemes for c in scheme.choices.values()),
             *self.metrics.values(),
         ]
+
+    def figure(self) -> FigureTable:
+        """How the run is to be drawn."""
+        precoders = {scheme.label: scheme.lead.entry.name for scheme in self.schemes}
+        with within(f"{self.scenario.where}: [figure]"):
+            figure = fitted(self.scenario.figure, precoders, self.points, self.metrics)
+        return with_looks(figure, zip(precoders, self.scenario.schemes, strict=False))
 
     def results_size(self) -> int:
         """In bytes, in the results file and the cache together."""
@@ -90,6 +98,7 @@ def plan_run(
     points = points_on(scenario, source, {}, _swept_options(schemes))
     realizations = count(scenario, source, realizations)
     plan = Plan(scenario, registry, source, points, schemes, metrics, realizations)
+    plan.figure()  # refuses a wrong one now
     size = limits.size_text(plan.results_size())
     limits.require_at_most(
         f"{scenario.where}: points × realizations",

@@ -54,6 +54,7 @@ def manifest_of(
                 reader.stored.path: reader.stored for reader in readers.values()
             }.values()
         ],
+        figure=plan.figure().table(),
         notices=notices,
         versions=versions,
     )
@@ -77,6 +78,7 @@ def _scenario_text(plan: Plan) -> str:
         ("[channel]\n", {**channel, "normalize": scenario.channel.normalize}),
         *(("[[case]]\n", _sweep_table(case)) for case in scenario.cases),
         *(("[[scheme]]\n", scheme.table()) for scheme in plan.schemes),
+        *(("[figure]\n", figure) for figure in [plan.figure().table()] if figure),
     ]
     return "\n".join(heading + "".join(_lines(table)) for heading, table in tables)
 

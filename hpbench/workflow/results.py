@@ -1,7 +1,7 @@
 """Results in Python."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +13,8 @@ from hpbench import hdf5
 from hpbench.errors import InputError, counted, suggest
 from hpbench.interfaces.designs import Combining, Precoding
 from hpbench.registry.catalog import PluginSource
+from hpbench.report.view import View
+from hpbench.report.writing import figure_of
 from hpbench.results.analysis import Analysis
 from hpbench.results.sheets import problem_rows, summary_rows
 from hpbench.results.statistics import is_clear
@@ -24,6 +26,8 @@ from hpbench.scheduling.cells import MEASURES
 from hpbench.toolbox import Array
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from hpbench.workflow.designs import StoredDesigns
 
 Plugins: TypeAlias = PluginSource | Iterable[PluginSource]
@@ -127,6 +131,18 @@ class Results:
     ) -> None:
         """Draw that `design`'s beam to each user into a .png, .pdf, .svg or .eps file."""
         self._designs(scheme, point, plugins).draw_beams(index, Path(out), subcarrier)
+
+    def figure(
+        self, name: str | None = None, *, schemes: str | Sequence[str] = (), **settings: Any
+    ) -> "Figure":
+        """The main figure, or the one with this file name, such as "user-rates".
+
+        `settings` are keys of a scenario's [figure], as in `curves="phase_bits"` or
+        `color={"cwap": "red"}`, and replace those that the run stored. `schemes` are the labels
+        of those to show. The figure shows in a notebook, and `savefig` writes it.
+        """
+        chosen = [schemes] if isinstance(schemes, str) else schemes
+        return figure_of(View(self._analysis, chosen, figure=settings), name)
 
     def __repr__(self) -> str:
         sizes = f"{counted(len(self.schemes), 'scheme')} at {counted(len(self.points), 'point')}"

@@ -1,8 +1,9 @@
 """Going back to a finished run: drawing it again, or planning it again on its stored channels."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from hpbench.channels.reader import ChannelReader
 from hpbench.channels.sources import StoredSource
@@ -31,14 +32,15 @@ def redrawn(
     out: Path,
     schemes: Sequence[str],
     baseline: str | None,
-    x: str | None,
+    figure: Mapping[str, Any],
     formats: Sequence[str],
 ) -> Iterator[View]:
+    """`figure` has keys of [figure], which replace those that the run stored."""
     with open_results(folder) as stored:
-        View(Analysis(stored), schemes, baseline, x)  # refuse a wrong choice before `out` is made
+        View(Analysis(stored), schemes, baseline, figure)  # refuse a slip before `out` is made
     # Opened again under the lock: a run that held it may have replaced the results.
     with occupy(out), open_results(folder) as stored, WorkerPool() as pool:
-        view = View(Analysis(stored), schemes, baseline, x)
+        view = View(Analysis(stored), schemes, baseline, figure)
         with staged(out, with_results=False) as stage:
             write_report(view, stage, folder, pool, formats)
         yield view
@@ -72,6 +74,7 @@ def plan_again(
             )
     where = f"the scenario stored in {folder}"
     document = parse_toml(manifest.scenario, where)
+    document.pop("figure", None)  # it may name schemes that are left out
     document["scheme"] = [document["scheme"][scheme] for scheme in schemes]
     return plan_run(scenario_of(document, manifest.name, where, folder), registry, channels=source)
 

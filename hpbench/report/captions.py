@@ -1,0 +1,72 @@
+"""The sentences of a caption, which together are enough to repeat the run."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from hpbench.errors import counted
+from hpbench.interfaces.problem import FULLY_CONNECTED
+from hpbench.report.view import View
+from hpbench.report.words import listed, point_text, value_text
+from hpbench.scenario.keys import KEYS, SHAPE_KEYS
+
+_ARRAYS = {"bs_antennas": "Base-station", "user_antennas": "Users'"}
+# On a wide band these shape the channels of a model even where they have their defaults.
+_BAND_KEYS = ("carrier_ghz", "beam_squint")
+_SCALINGS = {
+    "set": "scaled as a set to unit mean power",
+    "user": "each user's scaled to unit power",
+}
+
+
+def fixed_system(view: View) -> str:
+    """The keys that have one value, as in '16×8 base-station antennas, 4 users, 2 bits'."""
+    wide = max(view.values("subcarriers")) > 1
+    drawn = any("model" in stored.origin for stored in view.analysis.manifest.channels)
+    keys = [k for k in KEYS if k in view.keys or (wide and drawn and k in _BAND_KEYS)]
+    keys += [key for key in view.keys if key not in KEYS]
+    point = dict(view.points[0])
+    point |= {count: point[shape] for count, shape in SHAPE_KEYS.items() if point[count] != 1}
+    return point_text(point, [key for key in keys if key not in view.swept])
+
+
+def setting(view: View, points: Iterable[int]) -> str:
+    """All that the figure's own axes and titles do not say of these points."""
+    shown = [view.points[point] for point in points]
+    sentences = [f"System: {system}."] if (system := fixed_system(view)) else []
+    for count, shape in SHAPE_KEYS.items():
+        if count in view.swept and not isinstance(shown[0][count], str):
+            shapes = dict.fromkeys(value_text(point[shape]) for point in shown)
+            sentences.append(f"{_ARRAYS[count]} arrays: {', '.join(shapes)}.")
+    station, users = view.names.wirings
+    if {*station, *users} - {FULLY_CONNECTED}:
+        ends = zip((station, users), ("base station", "users"), strict=True)
+        wired = [f"{' or '.join(wirings)} at the {end}" for wirings, end in ends if wirings]
+        sentences.append(f"Analog networks: {'; '.join(wired)}.")
+    return " ".join([*sentences, f"Channels: {channels(view)}."])
+
+
+def channels(view: View) -> str:
+    manifest = view.analysis.manifest
+    origins = [stored.origin for stored in manifest.channels]
+    options = [
+        f"{name} = {_option_text(value)}"
+        for name, value in dict(origins[0].get("options") or {}).items()
+        if value is not None and f"channel.{name}" not in view.keys
+    ]
+    parts = [manifest.channel + f" ({', '.join(options)})" * bool(options)]
+    parts += filter(None, [_SCALINGS.get(manifest.normalize)])
+    return ", ".join([*parts, f"seed {manifest.seed}"])
+
+
+def basis(view: View) -> str:
+    realizations = counted(view.analysis.manifest.realizations, "realisation")
+    return f"Means over {realizations}{'; bars are 95% intervals' * view.figure.error_bars}."
+
+
+def the_same_for(labels: list[str], key: str) -> str:
+    return f"For {listed(labels)}, {key} makes no difference." if labels else ""
+
+
+def _option_text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")

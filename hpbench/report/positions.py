@@ -1,0 +1,33 @@
+"""Where the values of a swept key lie on an axis, be they numbers, words or booleans."""
+
+from typing import Any
+
+import numpy as np
+
+from hpbench.scenario.keys import key_named
+from hpbench.scenario.values import EXACT
+
+# Less than any number, where other words, as "ideal" for bits, are more.
+_LEAST = (EXACT,)
+
+
+def is_word(value: Any) -> bool:
+    return isinstance(value, str | bool | None)
+
+
+def positions_of(key: str, values: list[Any]) -> tuple[dict[Any, float], bool]:
+    """Each value's place, and whether the axis is logarithmic. Words lie past the numbers."""
+    numbers = sorted(value for value in values if not is_word(value))
+    words = [value for value in values if is_word(value)]
+    if not numbers:
+        flags = all(isinstance(word, bool) for word in words)
+        return {word: float(n) for n, word in enumerate(sorted(words) if flags else words)}, False
+    log = key_named(key).may_be_log and len(numbers) > 2 and numbers[0] > 0
+    log = log and bool(min(np.divide(numbers[1:], numbers[:-1])) >= 2)
+    low, high = np.log([numbers[0], numbers[-1]]) if log else (numbers[0], numbers[-1])
+    step = (high - low) / (len(numbers) - 1) if numbers[1:] else 1
+    step = max(step, (high - low) / 6)  # room for the word
+    beyond = {word: low - step for word in words if word in _LEAST}
+    beyond |= {w: high + step * n for n, w in enumerate((w for w in words if w not in _LEAST), 1)}
+    positions = {value: float(value) for value in numbers}
+    return positions | {word: float(np.exp(x) if log else x) for word, x in beyond.items()}, log

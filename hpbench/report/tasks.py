@@ -1,0 +1,16 @@
+"""What workers are asked to draw. Naming these loads no matplotlib in the process that asks."""
+
+from importlib import import_module
+
+from hpbench.report.chart import Chart
+
+
+def load_drawing() -> None:
+    import_module("hpbench.report.drawing")
+
+
+def render(chart: Chart, formats: list[str]) -> tuple[dict[str, bytes], list[str]]:
+    """The chart's image in each format, and what the user should hear of it."""
+    from hpbench.report.drawing import images_of
+
+    return images_of(chart, formats)

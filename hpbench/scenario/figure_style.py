@@ -1,0 +1,131 @@
+"""A matplotlib style, read as data. matplotlib's own reader would evaluate parts of it."""
+
+import ast
+import difflib
+import math
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hpbench.errors import InputError, suggest
+from hpbench.scenario.tables import shown, within
+from hpbench.scenario.text import read_text
+
+DEFAULT, PALETTE = "default", "axes.prop_cycle"
+
+# Only these reach matplotlib. The rest are for windows, films and kinds of plot that are not drawn.
+_APPLIED = re.compile(
+    r"(axes|font|grid|legend|lines|mathtext|patch|[xy]tick)\..*|text\.color|svg\.fonttype"
+    r"|figure\.(facecolor|edgecolor|figsize)|(pdf|ps)\.fonttype"
+    r"|savefig\.(dpi|facecolor|edgecolor|transparent|bbox|pad_inches)"
+)
+_RUNS_CODE = re.compile(
+    r"text\.(usetex|latex\..*)|pgf\.preamble|backend|figure\.hooks|path\.effects|ps\.usedistiller"
+)
+_OFF = ("", "false", "no", "off", "0", "none", "[]")
+_MOST_DPI, _MOST_POINTS = 1200, 100
+
+
+def style_of(given: object, folder: Path) -> str | dict[str, str]:
+    """The name of one of matplotlib's styles, or the settings of a file or a table, checked."""
+    if isinstance(given, Mapping):
+        style = dict(_flattened(given))
+    elif not isinstance(given, str | os.PathLike):
+        raise InputError(f"{shown(given)} should be a style's name or a file.")
+    elif given == DEFAULT or given in _built_in():
+        return str(given)
+    elif (path := folder / os.path.expanduser(given).replace("\\", "/")).is_file():
+        style = _read(path)
+    else:
+        choices = suggest(str(given), [DEFAULT, *_built_in()])
+        raise InputError(f"there is no file {path}, and no style of that name. {choices}")
+    return {key: style[key] for key in settings_of(style)}
+
+
+def settings_of(style: str | Mapping[str, str]) -> dict[str, Any]:
+    """As matplotlib takes them, but for `PALETTE`, which is a list of colours."""
+    if style == DEFAULT:
+        return {}
+    from matplotlib import rcParamsDefault
+
+    settings = {}
+    for key, text in (_read(_built_in()[style]) if isinstance(style, str) else style).items():
+        if _RUNS_CODE.fullmatch(key) and text.lower() not in _OFF:
+            raise InputError(
+                f"'{key}' would run TeX or other code, which a style may not do. Remove it. "
+                "For formulas in labels, set math = true."
+            )
+        if key not in rcParamsDefault:
+            near = difflib.get_close_matches(key, list(rcParamsDefault), cutoff=0.7)
+            hint = f" The nearest are: {', '.join(near)}." if near else ""
+            raise InputError(f"matplotlib has no setting '{key}'.{hint}")
+        if _APPLIED.fullmatch(key):
+            with within(f"{key}: {shown(text)}"):
+                settings[key] = _value(key, text)
+    return settings
+
+
+def _value(key: str, text: str) -> Any:
+    from matplotlib import RcParams, rcsetup
+
+    try:
+        if key == PALETTE:
+            return [*map(rcsetup.validate_color, _colours(ast.parse(text, mode="eval").body))]
+        value = RcParams.validate[key](text)
+    except (ValueError, TypeError, SyntaxError, RuntimeError, MemoryError) as error:
+        raise InputError(f"{str(error).rstrip('.')}.") from None
+    most = _MOST_DPI if key == "savefig.dpi" else _MOST_POINTS
+    if isinstance(value, float) and not (math.isfinite(value) and abs(value) <= most):
+        raise InputError(f"it should be at most {most:,}.")
+    if key in ("savefig.dpi", "font.size") and isinstance(value, float) and value < 1:
+        raise InputError("it should be at least 1.")
+    return value
+
+
+def _colours(cycle: ast.expr) -> list[Any]:
+    """From sums and products of cycler(...) with constants inside. Nothing is evaluated."""
+    if isinstance(cycle, ast.BinOp) and isinstance(cycle.op, ast.Add | ast.Mult):
+        return _colours(cycle.left) or _colours(cycle.right)
+    try:
+        if not (isinstance(cycle, ast.Call) and getattr(cycle.func, "id", "") == "cycler"):
+            raise ValueError
+        lists = {keyword.arg: ast.literal_eval(keyword.value) for keyword in cycle.keywords}
+        if cycle.args:
+            name, values = map(ast.literal_eval, cycle.args)
+            lists[name] = values
+    except ValueError:
+        raise ValueError("it should list colours, as in cycler(color=['red', 'blue'])") from None
+    return list(lists.get("color", lists.get("c", ())))
+
+
+def _read(path: Path) -> dict[str, str]:
+    style = {}
+    for number, line in enumerate(read_text(path).splitlines(), 1):
+        # A # starts a comment, unless it is in quotes.
+        line = re.sub(r"""("[^"]*"|'[^']*')|#.*""", lambda found: found[1] or "", line).strip()
+        key, colon, value = line.partition(":")
+        if line and not colon:
+            raise InputError(f"line {number} of {path} should be like 'font.size: 9'.")
+        if line:
+            style[key.strip()] = re.sub(r'^"([^"]*)"$', r"\1", value.strip())
+    return style
+
+
+def _flattened(table: Mapping[Any, Any], prefix: str = "") -> list[tuple[str, str]]:
+    """To TOML, font.size = 9 is a table in a table."""
+    pairs = []
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            pairs += _flattened(value, f"{prefix}{key}.")
+        else:
+            parts = value if isinstance(value, list | tuple) else [value]
+            pairs.append((f"{prefix}{key}", ", ".join(map(str, parts))))
+    return pairs
+
+
+def _built_in() -> dict[str, Path]:
+    from matplotlib import get_data_path
+
+    return {path.stem: path for path in Path(get_data_path(), "stylelib").glob("[!_]*.mplstyle")}

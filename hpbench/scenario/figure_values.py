@@ -1,0 +1,139 @@
+"""The values that a figure's settings may have. matplotlib is loaded only where it must judge."""
+
+import math
+import re
+import unicodedata
+import warnings
+from typing import Any
+
+from hpbench.errors import InputError, canonical, suggest
+from hpbench.scenario.tables import shown
+
+AUTO, NONE = "auto", "none"
+MARKERS = {
+    "circle": "o",
+    "square": "s",
+    "diamond": "D",
+    "thin-diamond": "d",
+    "triangle": "^",
+    "triangle-down": "v",
+    "triangle-left": "<",
+    "triangle-right": ">",
+    "pentagon": "p",
+    "hexagon": "h",
+    "star": "*",
+    "plus": "+",
+    "cross": "x",
+    "thick-plus": "P",
+    "thick-cross": "X",
+    "dot": ".",
+    NONE: "",
+}
+# Lengths on and off, in line widths. The values of `curves` take them in this order.
+DASHES: dict[str, tuple[float, ...]] = {
+    "solid": (),
+    "dashed": (4, 1.6),
+    "dotted": (1, 1.3),
+    "dash-dot": (6, 1.3, 1, 1.3),
+    "long-dashed": (9, 2),
+    "dash-dot-dot": (5, 1.3, 1, 1.3, 1, 1.3),
+}
+_DASH_SIGNS = {"-": "solid", "--": "dashed", ":": "dotted", "-.": "dash-dot", "dashdot": "dash-dot"}
+_LABEL_LENGTH = 200
+_INCHES = (1.5, 20)
+
+
+def color(value: object) -> str:
+    if isinstance(value, str) and re.fullmatch(r"#[0-9a-fA-F]{6}", value):
+        return value
+    from matplotlib import colors
+
+    name = value.strip().lower() if isinstance(value, str) else ""
+    if re.fullmatch(r"c\d", name):  # which otherwise depends on the caller's own settings
+        name = list(colors.TABLEAU_COLORS)[int(name[1])]
+    if name == NONE or re.fullmatch(r"c\d+", name) or not colors.is_color_like(name):
+        choices = suggest(name, [*colors.CSS4_COLORS, *colors.TABLEAU_COLORS])
+        raise InputError(f'{shown(value)} is no colour like "#0072B2" or "red". {choices}')
+    return name
+
+
+def marker(value: object) -> str:
+    for name, sign in MARKERS.items():
+        if isinstance(value, str) and (value == sign or canonical(value) == name):
+            return name
+    raise InputError(f"{shown(value)} is no marker. {suggest(str(value), MARKERS)}")
+
+
+def dashes(value: object) -> str | list[float]:
+    if isinstance(value, str) and (name := _DASH_SIGNS.get(value, canonical(value))) in DASHES:
+        return name
+    lengths = _numbers(value.split(",") if isinstance(value, str) else value)
+    if len(lengths) not in (2, 4, 6, 8) or not all(0.1 <= length <= 100 for length in lengths):
+        raise InputError(
+            f"{shown(value)} is neither a name nor lengths on and off, such as [4, 2]. "
+            + suggest(str(value), DASHES)
+        )
+    return lengths
+
+
+def label(value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{shown(value)} should be text, in quotes.")
+    if len(value) > _LABEL_LENGTH or any(unicodedata.category(c) in ("Cc", "Cs") for c in value):
+        raise InputError(
+            f"{shown(value)} must be one line of at most {_LABEL_LENGTH} characters. Put a label "
+            "with a backslash in 'single quotes'."
+        )
+    return value
+
+
+def limits(value: object) -> list[float | str]:
+    given = list(value) if isinstance(value, list | tuple) else []
+    fixed = [end for end in given if end not in (AUTO, None)]
+    numbers = _numbers(fixed)
+    if len(given) != 2 or len(numbers) != len(fixed) or numbers != sorted(set(numbers)):
+        raise InputError(
+            f'{shown(value)} should be a low and a high number, such as [0, 50] or [0, "{AUTO}"].'
+        )
+    return [AUTO if end in (AUTO, None) else float(end) for end in given]
+
+
+def size(value: object) -> list[float]:
+    inches, (least, most) = _numbers(value), _INCHES
+    if len(inches) != 2 or not all(least <= side <= most for side in inches):
+        raise InputError(
+            f"{shown(value)} should be a width and a height of {least} to {most} inches, such as "
+            "[3.5, 2.6]."
+        )
+    return inches
+
+
+def require_formula(text: str) -> None:
+    """What stands between dollar signs must be mathtext, which is not TeX and runs nothing."""
+    dollars = text.count("$") - text.count(r"\$")
+    if dollars % 2:
+        raise InputError(f"the label {text} has a $ with no partner. For the sign, write \\$.")
+    if not dollars:
+        return
+    from matplotlib.mathtext import MathTextParser
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            MathTextParser("path").parse(text)
+    except (ValueError, RecursionError) as error:
+        reason = re.sub(r"^\w+Exception: |\s*\(at char.*", "", str(error).strip().split("\n")[-1])
+        raise InputError(
+            f"the label {text} is not a formula that matplotlib's mathtext can set: {reason}. "
+            r"It takes such as $N_\mathrm{RF}$, $\alpha^2$ and $\frac{a}{b}$."
+        ) from None
+
+
+def _numbers(values: Any) -> list[float]:
+    """Empty unless all are finite numbers."""
+    if not isinstance(values, list | tuple) or any(isinstance(v, bool) for v in values):
+        return []
+    try:
+        numbers = [float(value) for value in values]
+    except (TypeError, ValueError, OverflowError):
+        return []
+    return numbers if all(math.isfinite(n) and abs(n) < 1e100 for n in numbers) else []
