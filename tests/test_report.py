@@ -25,7 +25,7 @@ class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
         self.text, self.links = "", []
-        self.reader(Path(path).read_text(encoding="utf-8"))
+        self.feed(Path(path).read_text(encoding="utf-8"))
 
     def handle_data(self, data):
         self.text += data

@@ -1,14 +1,11 @@
 """The beam pattern of one precoder: where each user's streams go, and where the users are."""
 
-import io
 import math
 import textwrap
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -18,8 +15,7 @@ from hpbench.errors import InputError
 from hpbench.files import atomic
 from hpbench.interfaces.paths import Paths
 from hpbench.interfaces.system import System
-from hpbench.report import drawing
-from hpbench.report.fonts import all_truetype, families_for
+from hpbench.report.theme import COLUMN_INCHES, PAGE_INCHES, figure_settings, image_of
 from hpbench.toolbox import Array, hermitian, steering_vectors
 
 _FORMATS = (".png", ".pdf", ".svg", ".eps")
@@ -87,17 +83,10 @@ class Pattern:
 def draw(pattern: Pattern, out: Path) -> None:
     if out.suffix.lower() not in _FORMATS:
         raise InputError(f"{out} names no format. End it with {', '.join(_FORMATS)}.")
-    form, image = out.suffix.lower()[1:], io.BytesIO()
-    families, _ = families_for(pattern.title + pattern.note)
-    with mpl.rc_context(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        mpl.rcdefaults()
-        mpl.rcParams.update({**drawing._SETTINGS, "font.family": families})
-        font_type = 42 if all_truetype(families) else 3
-        mpl.rcParams.update({"pdf.fonttype": font_type, "ps.fonttype": font_type})
-        _figure(pattern).savefig(image, format=form, metadata=drawing._METADATA.get(form))
+    with figure_settings(pattern.title + pattern.note, {}):
+        image = image_of(_figure(pattern), out.suffix.lower()[1:])
     with atomic(out) as scratch:
-        scratch.write_bytes(image.getvalue())
+        scratch.write_bytes(image)
 
 
 def _figure(pattern: Pattern) -> Figure:
@@ -115,7 +104,7 @@ def _figure(pattern: Pattern) -> Figure:
     directions = pattern.directions(azimuth, elevation)
 
     columns = min(users, 4 if users > 6 or users == 4 else 3) if planar else min(users, 2)
-    rows, inches = math.ceil(users / columns), drawing._PAGE if users > 1 else drawing._COLUMN
+    rows, inches = math.ceil(users / columns), PAGE_INCHES if users > 1 else COLUMN_INCHES
     notes = [pattern.note, *[f"The first {users} users."] * (users < pattern.system.users)]
     heading = [textwrap.fill(t, int(inches * 17)) for t in (pattern.title, *notes) if t]
     lines = sum(text.count("\n") + 1 for text in heading)

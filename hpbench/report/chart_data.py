@@ -44,7 +44,7 @@ def data_rows(chart: Chart) -> Iterator[Row]:
 
 def _marks(curve: Curve, n: int | slice) -> dict[str, int]:
     flags = (curve.incomplete[n].any(), curve.narrowband[n].any(), curve.warned)
-    return {mark: int(flag) for mark, flag in zip(_MARKS, flags, strict=True)}
+    return {mark: int(bool(flag)) for mark, flag in zip(_MARKS, flags, strict=True)}
 
 
 def _marks_on(curve: Curve) -> list[str]:
