@@ -29,14 +29,13 @@ def coordinate_ascent(
         analog, adjoint = analog.copy(), hermitian(root)
         heard = adjoint @ analog
         for column, wired in enumerate(connections.T):
-            antennas = slice(None) if wired.all() else wired
+            # Unlike root[:, wired], this lays a member out alike in a batch of any size.
+            own = root if wired.all() else root.compress(wired, axis=1)
+            own_adjoint = adjoint if wired.all() else hermitian(own)
+            entries = analog[..., column].compress(wired, axis=1)
             heard[..., column] = 0
-            own = adjoint[..., antennas]
-            entries = analog[:, antennas, column]
-            heard[..., column] = _sweep(
-                own, _whitened(root[:, antennas], heard), entries, best_phase
-            )
-            analog[:, antennas, column] = entries
+            heard[..., column] = _sweep(own_adjoint, _whitened(own, heard), entries, best_phase)
+            analog[:, wired, column] = entries
         value = _log_det(heard)
         return (root, analog, value), value - previous <= tolerance * value
 
