@@ -1,5 +1,6 @@
 """Files of designs: what is read, which points it serves, and what is refused."""
 
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -18,13 +19,15 @@ from hpbench.channels.store import Header, write_set
 from hpbench.designs import file as designs_file
 from hpbench.designs.scheme import with_copies
 from hpbench.evaluation.evaluate import evaluate
+from hpbench.registry.inputs import Snapshot
+from hpbench.registry.records import InputRecords
 from hpbench.scenario.document import read_scenario
 from hpbench.scenario.points import geometry_of
 from hpbench.scheduling.cells import Outcome
 from hpbench.scheduling.series import job_at
 from hpbench.workflow.generate import generate_channels
 from hpbench.workflow.plan import plan_run
-from support import REGISTRY, scenario, scenario_file
+from support import REGISTRY, ROOT, rows_of, scenario, scenario_file
 
 MINE = {"designs": "mine.npz"}
 BAND = {"subcarriers": 3, "bandwidth_ghz": 2}
@@ -97,7 +100,7 @@ def refusal(*arguments, **settings):
 def scored(plan):
     """The first scheme's cells at each point, by way of the copy that a run keeps."""
     out = Path(mkdtemp(dir="."))
-    sets = plan.source.store(out, plan.realizations, False)
+    sets = plan.source.store(out, plan.realizations, False, InputRecords(out, Snapshot()))
     scheme, rows = with_copies(plan.schemes, out, sets, plan.realizations)[0], []
     for point in plan.points:
         geometry = geometry_of(point)
@@ -177,7 +180,8 @@ def test_the_referee_treats_a_file_as_it_does_a_plugin():
     done, invalid = Outcome.DONE, Outcome.INVALID
     assert scored(planned())[0]["outcome"].tolist() == [done, *[invalid] * 3, done, done]
     assert (scored(planned(MINE | {"architecture": "sub-connected"}))["outcome"] == invalid).all()
-    assert (scored(planned(bs_rf_chains=4, override=1))["outcome"] == done).all()
+    outcomes = scored(planned(rf_chains=2, bs_rf_chains=[6, 4], override=1))["outcome"]
+    assert (outcomes == done).all()
 
 
 def test_a_combiner_or_a_stage_completes_it():
@@ -222,7 +226,8 @@ def test_the_band_and_the_scaling_go_with_the_fingerprint():
     assert "which normalize" in planned(**by_user).schemes[0].warning
     mine(data := exported(normalize="user"))
     assert "is for normalize = user, and not none" in refusal()
-    assert not (plan := planned(**by_user)).schemes[0].warning
+    plan = planned(**by_user)
+    assert not plan.schemes[0].warning
     expected = literal_rates(data["H"], random_designs(data["H"]))
     np.testing.assert_allclose(scored(plan)[0]["sum_rate"], expected)
 
@@ -338,3 +343,17 @@ def test_the_script_designs_from_an_estimate(cli, octave):
     plan = planned({"designs": "ch_designs.mat"}, channel={"file": "set.h5"}, override=3, **sizes)
     # The estimate has the users swapped, so each is nulled in its own beam.
     np.testing.assert_allclose(scored(plan)["sum_rate"], 0, atol=1e-12)
+
+
+def test_the_pages_commands(cli, octave, no_figures):
+    shutil.copy(ROOT / "docs" / "examples" / "designs.toml", ".")
+    page = (ROOT / "docs" / "designs.md").read_text(encoding="utf-8")
+    for line in "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).splitlines():
+        program, *arguments = line.split()
+        if program == "octave":
+            run_octave(f"run {arguments[0]}")
+        else:
+            cli(*arguments)
+    mine, omp = (float(row["sum_rate"]) for row in rows_of("results/designs/summary.csv"))
+    assert mine > omp  # which leaves the interference between users
+    assert Path("omp.mat").exists() and Path("beams.pdf").exists()

@@ -8,7 +8,7 @@ import pytest
 from scipy.io import loadmat
 
 import hpbench
-from hpbench import InputError, Notice, Paths
+from hpbench import InputError, Paths
 from hpbench.report import beams
 from hpbench.toolbox import steering_vectors, user_rates
 from support import plugin_file, rows_of, scenario, scenario_file, system_of
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.usefixtures("no_figures")
 SCHEMES = {
     "plain": {"precoder": "omp"},
     "staged": {"precoder": "omp", "digital": "wmmse"},
-    "wired": {"precoder": "sic"},
+    "wired": {"precoder": "sub-altmin"},
     "digital": {"precoder": "fully-digital"},
     "narrow": {"precoder": "matched"},
 }
@@ -106,13 +106,13 @@ def test_an_edit_is_noticed_and_no_fingerprint_is_told_everywhere(cli, run):
     at = ["--at", "snr_db=10", "--at", "subcarriers=1"]
     cli("designs", "export", run.folder, "--scheme", "plain", "-o", "mine.npz", *at)
     arrays = {name: value for name, value in np.load("mine.npz").items() if name != "fingerprint"}
-    document = scenario({"designs": "mine.npz"}, "omp", realizations=3)
+    path = scenario_file({"designs": "mine.npz"}, "omp", realizations=3)
     rates = []
     for order in ([0, 1, 2], [0, 2, 1]):
         np.savez("mine.npz", **arrays | {"FBB": arrays["FBB"][order]})
-        with pytest.warns(Notice, match="no fingerprint"):
-            results = hpbench.compare(document, out="out", workers=1, progress=False)
-        rates.append(results.values("mine"))
+        output = cli("compare", path, "--out", "out").output
+        rates.append(hpbench.load_results("out").values("mine"))
+    assert "3 designs to compute" in output and "no fingerprint" in output
     assert (rates[0] == rates[1]).tolist() == [True, False, False]
     assert len([*Path("out/designs").iterdir()]) == 1
     assert [bool(row["warning"]) for row in rows_of("out/summary.csv")] == [True, False]

@@ -33,6 +33,8 @@ def blocks(page, language):
         ("tutorial.md", "python", ["my_idea.py", "eigenbeams.py"]),
         ("tutorial.md", "toml", ["mine.toml"]),
         ("python.md", "python", ["notebook.py"]),
+        ("designs.md", "toml", ["designs.toml"]),
+        ("learned.md", "python", ["codebook.py", "torch_batches.py"]),
     ],
 )
 def test_pages_show_the_example_files(page, language, files):

@@ -13,6 +13,7 @@ from hpbench.channels import overlap
 from hpbench.channels.store import ChannelSet
 from hpbench.registry.catalog import Registry
 from hpbench.scenario.document import read_scenario
+from hpbench.scenario.points import geometry_of
 from hpbench.workflow.plan import plan_run
 from hpbench.workflow.training import require_unseen, training_sets
 from support import REGISTRY, ROOT, plugin_file, rows_of, scenario, scenario_file, store
@@ -115,7 +116,7 @@ def test_a_set_may_be_named_by_an_option(generate):
     generate("train.h5", "--training")
     table = {"precoder": "learned", "precoder_options": {"data": ["train.h5", generate("t.h5")]}}
     plan = plan_run(read_scenario(scenario(table)), Registry(Learned))
-    sets = plan.source.store(Path(), 6, False)
+    sets = {geometry_of(plan.points[0]): ChannelSet(Path("t.h5"))}
     with pytest.raises(InputError, match=r"user 0 of realization 0 in .*t\.h5"):
         require_unseen(plan, sets, training_sets(plan))
 

@@ -108,7 +108,7 @@ def _show_plan(plan: "Plan", folder: Path) -> None:
         lines.append(f"  and {len(plan.points) - _LISTED_POINTS:,} more")
     lines.append(f"{counted(len(plan.schemes), 'scheme')}:")
     for scheme in plan.schemes:
-        named = (role for role in scheme.table() if role in scheme.choices)
+        named = (r for r in scheme.choices if r in scheme.table() or r == "precoder")
         parts = ", ".join(f"{role} {scheme.choices[role].title}" for role in named)
         lines.append(f"  {scheme.label}: {parts}")
     lines += [

@@ -12,6 +12,7 @@ from hpbench.interfaces.designs import Combining, Precoding
 from hpbench.interfaces.plugins import OWN_COMBINER, Options, Precoder
 from hpbench.interfaces.problem import Batch
 from hpbench.registry.catalog import Entry, Origin
+from hpbench.registry.recording import depends_on
 
 
 class Lookup(NamedTuple):
@@ -45,7 +46,9 @@ class FromFile(Precoder):
             raise Declined(lookup.refusal)
         indices = np.array(batch.indices)
         start, stop = int(indices.min()), int(indices.max()) + 1
-        with open_designs(Path(lookup.file)) as file:
+        # The name says what it holds, so it is declared only to have it sent to a Dask worker.
+        path = Path(lookup.file)
+        with open_designs(path if path.is_file() else depends_on(path)) as file:
             held = {
                 name: file.read(name, shape, start, stop)[indices - start]
                 for name, shape in file.contents.shapes_for(batch.system).items()

@@ -61,6 +61,7 @@ class Pattern:
         along_y = np.sin(paths.departure_azimuth) * np.sin(paths.departure_elevation)
         along_z = np.cos(paths.departure_elevation) * (self.system.bs_array[1] > 1)
         across = np.arctan2(along_y, np.sqrt(np.maximum(1 - along_y**2 - along_z**2, 0)))
+        across *= self.system.bs_array[0] > 1 or self.system.bs_array[1] == 1
         powers = np.abs(paths.gains) ** 2
         powers /= np.maximum(powers.max(-1, keepdims=True), 1e-300)
         rows = np.stack([np.degrees(across), np.degrees(np.arcsin(along_z)), powers], -1)

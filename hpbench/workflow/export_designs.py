@@ -87,7 +87,7 @@ def _notes(designs: StoredDesigns) -> export.Notes:
     if values["phase_bits"] == IDEAL:
         values["phase_bits"] = math.inf
     # An export must not vouch for designs whose own file could not.
-    if "no fingerprint" not in designs.record.warning:
+    if not designs.record.warning:
         values["fingerprint"] = designs.reader.stored.fingerprint
     return {
         key: value if isinstance(value, str) else np.array(value, float)

@@ -11,6 +11,7 @@ from hpbench.channels.overlap import Part, shared_channel
 from hpbench.channels.sources import StoredSource
 from hpbench.channels.store import ChannelSet
 from hpbench.errors import InputError, describe
+from hpbench.registry.loading import using
 from hpbench.scenario.choices import Choice
 from hpbench.scenario.points import Geometry, geometry_of, system_of
 from hpbench.scenario.tables import within
@@ -69,7 +70,8 @@ def _declared(choice: Choice) -> Iterator[Any]:
     for values in product(*choice.sweep.values()):
         options = choice.at(dict(zip(choice.sweep, values, strict=True))).given
         try:
-            value = getattr(plugin(**options), "trained_on", None)
+            with using(choice.entry.module):
+                value = getattr(plugin(**options), "trained_on", None)
         except Exception as error:
             raise InputError(f"making the plugin raised {describe(error)}.") from None
         yield value
