@@ -13,7 +13,7 @@ demo: .venv/installed
 	$(BIN)/hpbench compare scenarios/quickstart.toml
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal -rfEs
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

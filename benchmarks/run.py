@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
+import matlab_bridge
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -199,8 +200,19 @@ def large_file(folder):
     )
 
 
+def matlab(folder):
+    try:
+        added = matlab_bridge.added_ms(folder)
+    except hpbench.InputError as error:
+        print(f"| The bridge to Octave | not measured | | | {error} |")
+        return
+    detail = matlab_bridge.spread(added)
+    show("The bridge to Octave adds to a design", added.mean(), " ms", at_most=10, detail=detail)
+
+
 PARTS = {
-    part.__name__: part for part in (speed, length, antennas, rate_ascent, start_up, large_file)
+    part.__name__: part
+    for part in (speed, length, antennas, rate_ascent, start_up, large_file, matlab)
 }
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 import os
+import shutil
 
 # Before NumPy loads: tests that run side by side would otherwise fight over the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -59,3 +60,12 @@ def refused(run_import):
         return output
 
     return run
+
+
+@pytest.fixture
+def octave(monkeypatch):
+    """For a test that needs GNU Octave. `.ci/run` does not let it be skipped."""
+    monkeypatch.setenv("HPBENCH_MATLAB", "octave")
+    if not (shutil.which("octave-cli") or shutil.which("octave")):
+        give_up = pytest.fail if os.environ.get("REQUIRE_OCTAVE") else pytest.skip
+        give_up("GNU Octave is not installed, so the MATLAB route is not tested")

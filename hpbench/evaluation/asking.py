@@ -15,6 +15,7 @@ from hpbench.evaluation.referee import Referee, joined
 from hpbench.evaluation.sharing import Memo, Scope
 from hpbench.evaluation.wiring import End
 from hpbench.interfaces.designs import Precoding, map_arrays, map_subcarrier_arrays
+from hpbench.interfaces.foreign import Foreign
 from hpbench.interfaces.kinds import KINDS, takes_batches, written_at
 from hpbench.interfaces.problem import Batch, Problem
 from hpbench.scheduling.cells import NoResult
@@ -109,7 +110,11 @@ class Algorithm:
     def _call(self, method: str, question: Question, inputs: Batch | Problem, *more: Any) -> Answer:
         channels = question.channels
         run, before = partial(getattr(self.plugin, method), inputs, *more), channels.forming_seconds
+        if isinstance(self.plugin, Foreign):
+            self.plugin.start()
         answer = self.calls.timed(self.role, run, question.scope, question.members)
+        if isinstance(self.plugin, Foreign):
+            return replace(answer, seconds=self.plugin.seconds)
         seconds = (answer.seconds - channels.forming_seconds + before) / len(question.members)
         if not self.plugin._timed:
             seconds = np.nan
@@ -121,6 +126,8 @@ class Algorithm:
         try:
             return self.approve(Referee(system, self.ends, members, self.plugin.wideband), result)
         except NoResult as failure:
+            if isinstance(self.plugin, Foreign):
+                failure.message = self.plugin.reworded(failure.message)
             failure.message = f"{self.calls.title(self.role)}: {failure.message}"
             raise
 

@@ -17,6 +17,7 @@ from numpy.exceptions import ComplexWarning
 
 from hpbench.errors import Declined, describe
 from hpbench.evaluation.sharing import Memo, Scope
+from hpbench.interfaces.foreign import ForeignError
 from hpbench.registry.loading import using
 from hpbench.scheduling.cells import NoResult, Outcome
 from hpbench.scheduling.jobs import Job, load_class
@@ -133,6 +134,8 @@ def _timed(runner: CallRunner, call: Call, run: Callable[[], Any]) -> Answer:
     except Declined as reason:
         message = f"{call.title} declined: {reason or 'it gave no reason'}"
         raise NoResult(Outcome.DECLINED, message) from None
+    except ForeignError as error:
+        raise NoResult(Outcome.FAILED, f"{call.title} {error}") from None
     except BaseException as error:
         if isinstance(error, KeyboardInterrupt) and runner is run_directly:
             raise  # in a worker no Ctrl-C arrives, so there it is the plugin's own

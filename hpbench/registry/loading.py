@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import invalidate_caches
 from importlib.machinery import ModuleSpec, PathFinder
+from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
 
@@ -118,7 +119,11 @@ def load_file(path: Path, name: str) -> ModuleType:
     except (FileNotFoundError, IsADirectoryError):
         raise InputError("there is no such file. Check the path.") from None
     if path.suffix.lower() != ".py":
-        raise InputError("it is not a Python file. Give a file that ends in .py.")
+        for loader in entry_points(group="hpbench.loaders", name=path.suffix[1:]):
+            loader.load()(path, module)
+            sys.modules[name] = module
+            return module
+        raise InputError("it is not a Python file or a MATLAB one. Give a .py or a .m file.")
     invalidate_caches()
     sys.modules[name], _files[name] = module, _Surroundings(path.parent)
     environment = os.environ.copy()
@@ -180,7 +185,9 @@ def is_shared(name: str, place: str) -> bool:
 
 def helper_files(module: str) -> set[Path]:
     """Those that the plugin file has imported so far."""
-    helpers = _files[module].helpers.values() if module in _files else ()
+    if module not in _files:  # a loader lists them itself
+        return set(getattr(sys.modules.get(module), "__helper_files__", ()))
+    helpers = _files[module].helpers.values()
     return {Path(file) for helper in helpers if (file := vars(helper).get("__file__"))}
 
 

@@ -131,6 +131,8 @@ def _plugin_frames(dump: str) -> str:
     """The main thread's frames in a faulthandler dump, as far out as the plugin's own."""
     thread = next((part for part in dump.split("\n\n") if " in clocked" in part), "")
     frames = re.findall(r"  File .*", thread.partition(" in clocked")[0])[:-1]
+    if re.search(r"hpbench.matlab.interpreter", thread):
+        return ""  # it was only waiting for another program
     return "\n".join(["Traceback (most recent call last):", *reversed(frames)]) if frames else ""
 
 

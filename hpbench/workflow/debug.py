@@ -11,9 +11,11 @@ import numpy as np
 from hpbench.errors import Declined, InputError, describe
 from hpbench.evaluation.calls import Abandoned, Call
 from hpbench.evaluation.evaluate import evaluate
+from hpbench.interfaces.foreign import Foreign, ForeignError
 from hpbench.results.store import open_results
 from hpbench.scenario.schemes import WIRING_ROLES
 from hpbench.scheduling.cells import Outcome
+from hpbench.scheduling.jobs import load_class
 from hpbench.workflow.stored_run import job_again
 
 
@@ -32,8 +34,13 @@ def debug(
             f"--realization {realization}: the run has 0 to {manifest.realizations - 1}."
         )
     job = job_again(folder, manifest, plugins, *manifest.rows[row - 1], np.array([realization]))
+    foreign = False
+    for spec in job.plugins.values():
+        if issubclass(plugin := load_class(spec), Foreign):
+            plugin.debugger = "step" if step else "error"
+            foreign = True
     try:
-        cells = next(evaluate(job, _stepping if step else _post_mortem)).cells
+        cells = next(evaluate(job, _stepping if step and not foreign else _post_mortem)).cells
     except Abandoned:
         return Outcome.PENDING, "Stopped."
     cell = cells.values[0, 0]
@@ -46,7 +53,7 @@ def debug(
 def _post_mortem(call: Call, run: Callable[[], Any]) -> Any:
     try:
         return run()
-    except Declined:
+    except (Declined, ForeignError):
         raise
     except bdb.BdbQuit:
         raise Abandoned from None

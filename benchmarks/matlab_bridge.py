@@ -1,0 +1,50 @@
+"""What the bridge to Octave adds to a design, at the paper's size. `make bench` runs this too."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from hpbench import Problem, System
+from hpbench.registry.catalog import Registry
+
+DESIGNS = 500
+# Next to no work, and all four matrices to send back.
+FUNCTION = """function [FRF, FBB, WRF, WBB] = bare(H, sys)
+FRF = H(:, :, 1)';
+FBB = H(:, 1:16, 1);
+WRF = H(:, 1:4, :);
+WBB = H(1:4, 1:4, :);
+end
+"""
+
+
+def added_ms(folder):
+    """For each design: the whole call's time, less the function's own."""
+    (file := folder / "bare.m").write_text(FUNCTION)
+    registry = Registry(file)
+    registry.require_given()
+    precoder = registry.find("precoder", "bare").plugin()
+    precoder.start()
+    system = System(users=4, bs_antennas=256, user_antennas=16, rf_chains=4, streams=4)
+    rng, added = np.random.default_rng(0), []
+    for index in range(DESIGNS):
+        channels = rng.normal(size=(4, 16, 256, 2)).view(complex)[..., 0]
+        snr = 1.0 + index // 10  # `sys` is sent anew when it changes, as between settings
+        problem = Problem(channels=channels, system=system, snr=snr, indices=[index])
+        start = time.perf_counter()
+        design = precoder.design(problem)
+        added.append(1000 * (time.perf_counter() - start - precoder.seconds))
+        assert np.array_equal(design.analog, channels[0].conj().T)
+    return np.array(added)
+
+
+def spread(added):
+    return f"median {np.median(added):.1f} ms, 95th percentile {np.percentile(added, 95):.1f} ms"
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        added = added_ms(Path(scratch))
+    print(f"The bridge adds {added.mean():.1f} ms to a design: {spread(added)}. The target is 10.")

@@ -1,0 +1,57 @@
+"""A program that runs an interpreter, and ends it as soon as its own input ends.
+
+    python guard.py FOLDER COMMAND...
+
+Its input is a pipe from the worker, which closes however the worker dies. A busy interpreter could
+not notice that. FOLDER is removed last. Nothing of hpbench is imported, so that it starts at once.
+"""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+
+
+def guard(folder: str, command: list[str]) -> None:
+    over = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: over.set())
+    interpreter = subprocess.Popen(
+        command,
+        stdin=subprocess.DEVNULL,
+        start_new_session=True,
+        preexec_fn=_die_with_parent if sys.platform == "linux" else None,
+    )
+
+    def end_after(wait: Callable[[], object]) -> None:
+        wait()
+        over.set()
+
+    for wait in (interpreter.wait, lambda: os.read(0, 1)):
+        threading.Thread(target=end_after, args=[wait], daemon=True).start()
+    over.wait()
+    with suppress(OSError):  # with whatever it has started
+        if sys.platform == "win32":
+            subprocess.run(["taskkill", "/f", "/t", "/pid", str(interpreter.pid)], check=False)
+        else:
+            os.killpg(interpreter.pid, signal.SIGKILL)
+    status = interpreter.wait()
+    os.chdir(os.path.dirname(folder))
+    shutil.rmtree(folder, ignore_errors=True)
+    os._exit(status if status >= 0 else 128 - status)
+
+
+def _die_with_parent() -> None:
+    """In case this program is itself killed."""
+    with suppress(ImportError, OSError, AttributeError):
+        import ctypes
+
+        parent_death_signal = 1
+        ctypes.CDLL(None).prctl(parent_death_signal, signal.SIGKILL)
+
+
+if __name__ == "__main__":
+    guard(sys.argv[1], sys.argv[2:])

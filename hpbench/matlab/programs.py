@@ -1,0 +1,48 @@
+"""Finding Octave or MATLAB, and the command lines that start them."""
+
+import os
+import shutil
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from hpbench.errors import InputError
+
+SETTING = "HPBENCH_MATLAB"
+# Octave comes first, as the one that is tested.
+_USUAL = {"octave": ("octave-cli", "octave"), "matlab": ("matlab",)}
+_HOW_TO_GET = (
+    "Install GNU Octave, which is free: `sudo apt install octave`, `brew install octave`, or from "
+    f"octave.org. If you have Octave or MATLAB, set {SETTING} to the program's path."
+)
+
+
+@dataclass(frozen=True)
+class Program:
+    path: str
+
+    @property
+    def name(self) -> str:
+        return "Octave" if "octave" in Path(self.path).name.lower() else "MATLAB"
+
+    def command(self, statement: str, interactive: bool = False) -> list[str]:
+        """One that runs `statement` and ends."""
+        if self.name == "Octave":
+            flags = ["--norc", "--quiet", "--no-history", "--no-window-system"]
+            return [self.path, *flags, *["--interactive"] * interactive, "--eval", statement]
+        flags = ["-singleCompThread", *["-wait"] * (sys.platform == "win32")]
+        if interactive:
+            ending = f"{statement}; builtin('exit')"
+            return [self.path, *flags, "-nodesktop", "-nosplash", "-r", ending]
+        return [self.path, *flags, "-batch", statement]
+
+
+def find_program() -> Program:
+    wanted = os.environ.get(SETTING, "").strip().strip('"')
+    names = _USUAL.get(wanted.lower(), [os.path.expanduser(wanted)])
+    for name in names if wanted else [name for each in _USUAL.values() for name in each]:
+        if path := shutil.which(name):
+            return Program(os.path.abspath(path))
+    if wanted:
+        raise InputError(f"{SETTING} is '{wanted}', and no such program is found. {_HOW_TO_GET}")
+    raise InputError(f"it needs Octave or MATLAB, and neither is on the PATH. {_HOW_TO_GET}")
