@@ -15,6 +15,7 @@ from support import HPBENCH, ROOT, hpbench, is_alive, rows_of, scenario_file, wa
 
 pytestmark = pytest.mark.usefixtures("octave", "no_figures")
 EXAMPLES = ROOT / "docs" / "examples" / "matlab"
+COMPUTES = r"(?m)^[1-9]\d* designs? to compute"
 
 
 def idea(lines):
@@ -44,9 +45,7 @@ def test_the_tutorial(cli):
 def test_edits_are_noticed(cli):
     def rate():
         output = compare(cli)
-        return rows_of("results/s/summary.csv")[0]["sum_rate"], bool(
-            re.search(r"(?m)^[1-9]\d* designs? to compute", output)
-        )
+        return rows_of("results/s/summary.csv")[0]["sum_rate"], bool(re.search(COMPUTES, output))
 
     def helper(path, value):
         Path(path).parent.mkdir(exist_ok=True)
@@ -131,3 +130,23 @@ def test_debug_enters_octaves_debugger(cli):
     idea("disp('mended');")
     output = hpbench(*debug, "--step", input="size(H, 2) * 100\ndbcont\n")
     assert "1600" in output and "mended" in output and "The sum-rate is" in output
+
+
+def test_dask_workers_are_sent_what_it_reaches(cli):
+    distributed = pytest.importorskip("distributed")
+    scenario_file("idea", realizations=2)
+    Path("lib").mkdir()
+    Path("lib/outer.m").write_text("function x = outer()\nload w; x = W;\n")
+    savemat("lib/w.mat", {"W": 2.0})
+    idea("addpath('lib'); FBB(2) = outer(); warning('in %s', pwd());")
+    with distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address=None,
+    ) as cluster:
+        output = compare(cli, f"--scheduler={cluster.scheduler_address}")
+    assert "Octave warned: in " in output and f"in {Path.cwd()}" not in output
+    assert not re.search(COMPUTES, compare(cli))

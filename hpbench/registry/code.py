@@ -14,7 +14,7 @@ from hpbench.registry import modules
 from hpbench.registry.loading import MODULE_PREFIX
 
 _ROOT = Path(__file__).parents[1]
-_NUMERICAL_CORE = ("toolbox", "interfaces", "channels", "evaluation", "scheduling/cells.py")
+_NUMERICAL_CORE = ("toolbox", "interfaces", "matlab", "channels", "evaluation", "scheduling/cells")
 # These make or show channel sets, and a result is already tied to its channels' content.
 _NOT_NUMERICAL = ("importing", "export", "generate", "sources", "summary")
 
@@ -23,7 +23,7 @@ def core_files(root: Path = _ROOT) -> list[Path]:
     """The part of hpbench that a rate can depend on."""
     return [
         path
-        for path in root.rglob("*.py")
+        for path in (*root.rglob("*.py"), *root.rglob("*.m"))
         if (name := path.relative_to(root).as_posix()).startswith(_NUMERICAL_CORE)
         and not name.startswith(tuple(f"channels/{part}" for part in _NOT_NUMERICAL))
     ]

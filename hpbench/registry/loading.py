@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import invalidate_caches
 from importlib.machinery import ModuleSpec, PathFinder
-from importlib.metadata import entry_points
+from importlib.metadata import distribution
 from pathlib import Path
 from types import ModuleType
 
@@ -20,6 +20,8 @@ from hpbench.errors import InputError
 from hpbench.registry import modules
 
 MODULE_PREFIX = "hpbench_file_"
+# By suffix, for files in other languages: a function that fills in the file's module.
+_LOADERS = distribution("hpbench").entry_points.select(group="hpbench.loaders")
 
 
 class _Surroundings:
@@ -119,7 +121,7 @@ def load_file(path: Path, name: str) -> ModuleType:
     except (FileNotFoundError, IsADirectoryError):
         raise InputError("there is no such file. Check the path.") from None
     if path.suffix.lower() != ".py":
-        for loader in entry_points(group="hpbench.loaders", name=path.suffix[1:]):
+        for loader in _LOADERS.select(name=path.suffix[1:]):
             loader.load()(path, module)
             sys.modules[name] = module
             return module

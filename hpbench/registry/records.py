@@ -9,7 +9,7 @@ from hpbench.files import atomic
 from hpbench.registry.inputs import UNKNOWN, Input, Inputs, Snapshot
 
 _NEVER_KNOWN = {
-    "unseen": "hpbench cannot see what {} reads (list it with hpbench.depends_on)",
+    "unseen": "hpbench cannot see what {} reads (list it with depends_on)",
     "remote": "{} was a Dask worker's own",
     "record": "the record of what was read is lost",
 }

@@ -144,7 +144,7 @@ class Watcher:
                 if source not in self._code:
                     self._code.add(source)
                     self.recorder.runs(source)
-        elif os.path.abspath(file) in self._code:
+        elif os.path.abspath(file) in self._code or _importing() == "hpbench":
             return
         elif any(frame.f_code is loading.load_file.__code__ for frame in _frames()):
             self._code.add(os.path.abspath(file))
