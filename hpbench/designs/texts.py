@@ -84,5 +84,6 @@ def _of_mat5(file: IO[bytes], order: str, name: str) -> str | None:
 def _of_octave_text(file: IO[bytes], name: str) -> str | None:
     head = rb"# name: %b\s+# type: \w*string\s+# elements: 1\s+# length: \d+\s+(.{0,4096})"
     with mmap(file.fileno(), 0, access=ACCESS_READ) as content:
-        texts = re.findall(head % re.escape(name.encode()), content)
-    return texts[0].decode(errors="replace") if len(texts) == 1 else None
+        texts = set(re.findall(head % re.escape(name.encode()), content))
+    # A struct may have a field of this name too, and that does no harm if they agree.
+    return texts.pop().decode(errors="replace") if len(texts) == 1 else None
