@@ -208,6 +208,7 @@ def test_faults_are_told_in_matlabs_terms(load, tmp_path):
         "repmat()": (failed, "at line 11 of idea.m: Invalid call to repmat"),
         "exit(0)": (failed, "at line 12 of idea.m: it called exit"),
         "x = input('?')": (failed, "nobody is there"),
+        "pause(0.001); pause": (failed, "press a key"),
         "keyboard": (failed, "only `hpbench debug`"),
         "clear all; FRF = H": (failed, "'H' undefined"),
         "unparsable()": (failed, "parse error near line 2"),
@@ -286,13 +287,14 @@ def test_no_state_reaches_the_next_design(load, tmp_path):
 
 
 def test_each_function_has_its_own_helpers_and_any_folder(load, tmp_path):
-    files = []
+    # Neither is the name in its function line. One is the bridge's too, and one a built-in.
+    files, names = [], ["quantized", "hilb"]
     for n, folder in enumerate([tmp_path / 'it\'s "a" b', tmp_path / "é [1]:%d"]):
         write(folder / "helper.m", f"function n = helper()\nn = {n};\n")
-        files.append(idea(folder, f"assert(helper() == {n});", name=f"unlike_its_function{n}"))
+        files.append(idea(folder, f"assert(helper() == {n});", name=names[n]))
     load(*files)
     for n in (0, 1, 0):
-        cells = run(precoder=f"unlike-its-function{n}")
+        cells = run(precoder=names[n])
         assert rates(cells) > 0 and not said(cells, "note")
 
 

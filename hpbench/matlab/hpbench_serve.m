@@ -55,7 +55,7 @@ while true
     if ~strcmp(pwd(), home)
         cd(home);
     end
-    pause('on');
+    builtin('pause', 'on');
     save([exchange 'reply.mat'], '-struct', 'reply', '-v6');
 end
 end
@@ -69,12 +69,9 @@ end
 
 
 function reply = designed(name, request, sys)
-outputs = cell(1, request.outputs);
 seed(request.seed);
 lastwarn('');
-start = tic();
-[outputs{:}] = feval(name, request.H, sys);
-reply.seconds = toc(start);
+[outputs, reply.seconds] = hpbench_call(name, request.outputs, request.H, sys);
 reply.warning = bytes(lastwarn());
 names = {'FRF', 'FBB', 'WRF', 'WBB'};
 for n = 1:numel(outputs)
@@ -132,7 +129,7 @@ function wait_for(flag)
 start = tic();
 file = fopen(flag, 'r');
 while file < 0
-    pause(min(0.05, max(0.0002, toc(start) / 20)));
+    builtin('pause', min(0.05, max(0.0002, toc(start) / 20)));
     file = fopen(flag, 'r');
 end
 fclose(file);

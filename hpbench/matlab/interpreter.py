@@ -19,13 +19,17 @@ from hpbench.interfaces.foreign import ForeignError
 from hpbench.matlab.programs import Program
 
 SERVER = Path(__file__).with_name("hpbench_serve.m")
+SOURCES = (SERVER, SERVER.with_name("hpbench_call.m"))
 START_SECONDS = 300
-# Functions that would end the interpreter or wait for a person, and what each says in its place.
+_MOST_PRINTED = 2**20
+# Functions that would end the interpreter or wait for a person, and what each does in its place.
 _STAND_INS = {
-    "exit": "it called exit. Return instead",
-    "quit": "it called quit. Return instead",
-    "input": "it called input, and nobody is there to answer. Declare an option instead",
-    "keyboard": "it reached keyboard, which only `hpbench debug` can stop at",
+    "exit": "error('it called exit. Return instead')",
+    "quit": "error('it called quit. Return instead')",
+    "input": "error('it called input, and nobody is there to answer. Declare an option instead')",
+    "keyboard": "error('it reached keyboard, which only `hpbench debug` can stop at')",
+    "pause": "if nargin == 0, error('it called pause, and nobody is there to press a key'); end\n"
+    "[varargout{1:nargout}] = builtin('pause', varargin{:});",
 }
 # Folders that these put on the path would be neither watched nor sent to a cluster.
 _DROPPED_VARIABLES = ("OCTAVE_PATH", "MATLABPATH")
@@ -63,8 +67,7 @@ class Interpreter:
         return self._guard.poll() is None
 
     def ask(self, request: dict[str, Any]) -> dict[str, Any]:
-        self._output.seek(0)
-        self._output.truncate()
+        self._drop_printed()
         # Writing `sys` takes longer than all the rest, and it seldom changes.
         before, self._sys = self._sys, pickle.dumps(request["sys"])
         self._write({k: v for k, v in request.items() if k != "sys" or self._sys != before})
@@ -95,15 +98,18 @@ class Interpreter:
     def is_own(self, file: str) -> bool:
         return self._folder.name in file
 
+    def _drop_printed(self) -> None:
+        self._output.seek(0)
+        self._output.truncate()
+
     def _code_folder(self, name: str, stand_ins: dict[str, str]) -> Path:
         """Apart from the requests, since Octave reads a folder on its path anew at each change."""
         (folder := self._folder / name).mkdir(exist_ok=True)
-        shutil.copyfile(SERVER, folder / SERVER.name)
-        for function, message in stand_ins.items():
-            (folder / f"{function}.m").write_text(
-                f"function varargout = {function}(varargin)\n"
-                f"error('hpbench:refused', '{message}');\n"
-            )
+        for source in SOURCES:
+            shutil.copyfile(source, folder / source.name)
+        for function, body in stand_ins.items():
+            text = f"function varargout = {function}(varargin)\n{body}\n"
+            (folder / f"{function}.m").write_text(text)
         return folder
 
     def _write(self, request: dict[str, Any]) -> None:
@@ -120,6 +126,8 @@ class Interpreter:
                 waited = time.monotonic() - start
                 if not self.running or waited > limit:
                     raise ForeignError(self._lost())
+                if self._output.tell() > _MOST_PRINTED:  # an endless loop must not fill the disk
+                    self._drop_printed()
                 time.sleep(min(0.05, max(0.0002, waited / 20)))
         except BaseException:
             self.stop()  # or its late reply would be taken for the next request's

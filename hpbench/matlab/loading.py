@@ -10,7 +10,7 @@ import pydantic
 from hpbench.errors import InputError
 from hpbench.interfaces.hooks import hookimpl
 from hpbench.interfaces.plugins import OWN_COMBINER, Options
-from hpbench.matlab.interpreter import SERVER
+from hpbench.matlab.interpreter import SOURCES
 from hpbench.matlab.precoder import MatlabPrecoder, own_work
 from hpbench.matlab.programs import SETTING, Program, find_program
 from hpbench.matlab.reach import Reach, reach_of
@@ -58,13 +58,13 @@ def _plain(number: float) -> float:
 
 def _refuse_namesakes(function: Path, reach: Reach) -> None:
     """A file that would be run in place of the function, or of one that the bridge calls."""
-    code = re.sub(STRING, "", without_comments(text_of(SERVER)))
+    code = re.sub(STRING, "", without_comments("".join(map(text_of, SOURCES))))
     called = set(re.findall(r"(?<![\w.])(\w+)\(", code))
-    called -= set(re.findall(r"function (?:\w+ = )?(\w+)", code))
+    called -= set(re.findall(r"function (?:\w+ = )?(?!hpbench_)(\w+)\(", code))
     for path in sorted(reach.on_path):
         if path.parent.name == "private" or path.parent.name[:1] in ("+", "@"):
             continue
-        if path.stem in called | {SERVER.stem}:
+        if path.stem in called:
             raise InputError(f"{path} hides the built-in {path.stem}, which is needed. Rename it.")
         if path != function and path.with_suffix(".m") == function:
             raise InputError(f"{path.name} would be run in its place. Remove it, or rename one.")
