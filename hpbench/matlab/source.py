@@ -17,7 +17,8 @@ _FLAGS = ("wideband", "ignores_snr")
 _LISTS = ("architectures", "user_architectures", "depends_on")
 _TEXTS = ("name", "combiner", "citation")
 _KEYS = (*_FLAGS, *_LISTS, *_TEXTS, "options")
-_DECLARATION = rf"(?i)[ \t]*[%#]+[ \t]*hpbench[ \t]*(?::|(?={'|'.join(_KEYS)}))(.*)"
+# A forgotten colon must not make it a mere comment.
+_DECLARATION = rf"(?i)\s*[%#]+\s*hpbench\s*(?::|(?=(?:{'|'.join(_KEYS)})[.\w]*\s*(?:[=,]|$)))(.*)"
 _EXAMPLE = '% hpbench: wideband = true, architectures = ["sub-connected"], options = {steps = 10}'
 _SIGNATURE = "function [FRF, FBB] = {0}(H, sys), or function [FRF, FBB, WRF, WBB] = {0}(H, sys)"
 
