@@ -33,7 +33,7 @@ docs: paper beyond
 	$(BIN)/python docs/generate
 
 bench: .venv/installed-dev
-	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/run.py $(PART)
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -1,12 +1,11 @@
-"""What the bridge to Octave adds to a design, at the paper's size. `make bench` runs this too."""
+"""What the bridge to Octave adds to a design, at the paper's size."""
 
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
+from table import Figure
 
-from hpbench import Problem, System
+from hpbench import InputError, Problem, System
 from hpbench.registry.catalog import Registry
 
 DESIGNS = 500
@@ -40,11 +39,12 @@ def added_ms(folder):
     return np.array(added)
 
 
-def spread(added):
-    return f"median {np.median(added):.1f} ms, 95th percentile {np.percentile(added, 95):.1f} ms"
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        added = added_ms(Path(scratch))
-    print(f"The bridge adds {added.mean():.1f} ms to a design: {spread(added)}. The target is 10.")
+def figures(folder):
+    try:
+        added = added_ms(folder)
+    except InputError as error:
+        print(f"The bridge to Octave is not measured. {error}")
+        return
+    detail = f"median {np.median(added):.1f} ms, 95th percentile {np.percentile(added, 95):.1f} ms"
+    what = "The bridge to Octave adds to a design"
+    yield Figure(what, added.mean(), " ms", at_most=10, detail=detail)

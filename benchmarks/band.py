@@ -1,0 +1,63 @@
+"""Wide bands: speed against a loop over subcarriers, and what 1,024 of them cost."""
+
+import numpy as np
+from baseline import channels_of, literal, literal_seconds
+from measure import ONE_SETTING, PAPER, ROOT, compared, ratios
+from table import Figure
+
+from hpbench import System
+
+SNRS = {10 ** (snr_db / 10): snr_db for snr_db in range(-15, 11, 5)}
+SIZES = {"users": 1, "bs_antennas": 144, "user_antennas": 36, "rf_chains": 5, "streams": 4}
+OFDM = System(**SIZES, subcarriers=128, bandwidth_ghz=2)
+REALIZATIONS, LITERAL_REALIZATIONS, ROUNDS = 200, 6, 2
+# With a fixed count of iterations, time shows the cost of size alone.
+FEW = {"max_iterations": 10}
+SCHEMES = [
+    *({"precoder": name} for name in ("fully-digital", "omp", "bd", "cwap")),
+    *({"precoder": name, "precoder_options": FEW} for name in ("pe-altmin", "mo-altmin", "wmmse")),
+    {"precoder": "omp", "digital": "bd"},
+    {"bound": "capacity"},
+]
+
+
+def slow_seconds(out, index):
+    paths = channels_of(out, index + 1).paths
+    departures = paths.departures(OFDM.bs_array)[index, 0]
+    arrivals = paths.arrivals(OFDM.user_array)[index, 0]
+    turns = np.exp(-2j * np.pi * OFDM.offsets_hz[:, None] * paths.delays[index])
+    gains = paths.gains[index] * turns * np.sqrt(len(departures) * len(arrivals) / turns.shape[1])
+
+    def job(rng):
+        rates = literal.altmin_ofdm(
+            gains, departures, arrivals, rng, OFDM.rf_chains, OFDM.streams, SNRS
+        )
+        return [(scheme, {"snr_db": SNRS[snr]}, rate) for (scheme, snr), rate in rates.items()]
+
+    return literal_seconds(out, index, 1, job)
+
+
+def altmin_ofdm(folder):
+    fast, slow = [], []
+    for indices in np.arange(ROUNDS * LITERAL_REALIZATIONS).reshape(ROUNDS, -1).tolist():
+        cost = compared(folder, ROOT / "benchmarks" / "altmin-ofdm.toml", workers=1)
+        fast.append(cost.seconds / REALIZATIONS)
+        slow.append(np.mean([slow_seconds(cost.out, index) for index in indices]))
+    detail = f"{1000 * np.mean(fast):.0f} ms a realisation against {1000 * np.mean(slow):.0f} ms"
+    what = "AltMin's OFDM setting: speed against the literal loop"
+    detail += f"; {ratios(slow, fast)}"
+    yield Figure(what, np.mean(slow) / np.mean(fast), "×", at_least=6, detail=detail)
+
+
+def many_subcarriers(folder):
+    def cost(subcarriers, realizations, schemes):
+        system = PAPER | ONE_SETTING | {"subcarriers": subcarriers, "bandwidth_ghz": 2}
+        return compared(folder, {"realizations": realizations, "system": system, "scheme": schemes})
+
+    # Both have 2,048 subcarriers in all.
+    few, many = cost(64, 32, SCHEMES), cost(1024, 2, SCHEMES)
+    detail = f"{many.worker_seconds / 2.048:.1f} ms against {few.worker_seconds / 2.048:.1f} ms"
+    what = "Time for a subcarrier, at K = 1,024 against 64"
+    yield Figure(what, many.worker_seconds / few.worker_seconds, "×", at_most=1.25, detail=detail)
+    joint = cost(1024, 2, [{"precoder": name} for name in ("rate-ascent", "sohrabi-yu")])
+    yield Figure("Largest process at K = 1,024", max(many.mb, joint.mb), " MB", at_most=1500)

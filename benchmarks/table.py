@@ -1,0 +1,56 @@
+"""The table of docs/performance.md. A part's rows replace its earlier ones."""
+
+import os
+import platform
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
+BLOCK = re.compile(r"(<!-- measured -->\n)(.*?)(<!-- end -->)", re.DOTALL)
+HEADER = [
+    "| Part | Figure | Measured | Target | | Detail |",
+    "| --- | --- | ---: | ---: | --- | --- |",
+]
+
+
+class Figure(NamedTuple):
+    what: str
+    value: float
+    unit: str
+    at_least: float | None = None
+    at_most: float | None = None
+    detail: str = ""
+
+
+def row(part, figure):
+    what, value, unit, at_least, at_most, detail = figure
+    target = verdict = ""
+    if at_least or at_most:
+        target = f"≥ {at_least}{unit}" if at_least else f"≤ {at_most}{unit}"
+        verdict = "met" if (value >= at_least if at_least else value <= at_most) else "MISSED"
+    measured = f"{value:.0f}" if value >= 100 else f"{value:.3g}"
+    return f"| {' | '.join([part, what, measured + unit, target, verdict, detail])} |"
+
+
+def machine():
+    processor = platform.machine()
+    with suppress(OSError, TypeError):
+        processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[1]
+    return (
+        f"Measured on {os.cpu_count()} cores of {processor}, with {platform.system()}, "
+        f"Python {platform.python_version()} and NumPy {np.__version__}."
+    )
+
+
+def write(part, rows, parts):
+    def rewritten(found):
+        earlier = found[2].splitlines()
+        kept = {name: [r for r in earlier if r.startswith(f"| {name} |")] for name in parts}
+        lines = [line for some in (kept | {part: rows}).values() for line in some]
+        return "\n".join([found[1], machine(), "", *HEADER, *lines, "", found[3]])
+
+    PAGE.write_text(BLOCK.sub(rewritten, PAGE.read_text(encoding="utf-8")), encoding="utf-8")
