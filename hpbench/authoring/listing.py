@@ -22,6 +22,8 @@ def listing(registry: Registry) -> list[dict[str, Any]]:
                 "version": entry.origin.version or None,
                 "summary": entry.summary,
                 "options": {name: _option(field) for name, field in fields.items()},
+                "wideband": getattr(entry.plugin, "wideband", None),
+                "architectures": getattr(entry.plugin, "architectures", None),
                 "citation": str(entry.plugin.citation) or None,
                 "error": None,
             }
@@ -35,6 +37,8 @@ def listing(registry: Registry) -> list[dict[str, Any]]:
                 "version": broken.origin.version or None,
                 "summary": "",
                 "options": {},
+                "wideband": None,
+                "architectures": None,
                 "citation": None,
                 "error": broken.reason,
             }

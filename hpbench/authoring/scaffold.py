@@ -12,8 +12,10 @@ from hpbench.errors import InputError
 from hpbench.registry.catalog import Registry
 
 
-def new_package(name: str, kind: str, parent: Path) -> Path:
-    """`kind` is "precoder", "combiner" or "channel-model"."""
+def new_package(name: str, kind: str, parent: Path, wideband: bool = False) -> Path:
+    """`kind` names a template, as "channel-model" does."""
+    if wideband and kind != "precoder":
+        raise InputError("--wideband is for a precoder. In other kinds, set `wideband = True`.")
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]{0,30}([-_][A-Za-z0-9]{1,30}){0,5}", name):
         raise InputError(
             f"'{name}' cannot name a package. Use letters, digits and hyphens, as in my-idea."
@@ -30,6 +32,7 @@ def new_package(name: str, kind: str, parent: Path) -> Path:
     facts = {
         "name": name,
         "kind": kind,
+        "wideband": wideband,
         "module": module,
         "package": module.replace("_", "-"),
         "title": "".join(word.capitalize() for word in [*words, kind.rpartition("-")[2]]),
@@ -45,7 +48,7 @@ def new_package(name: str, kind: str, parent: Path) -> Path:
         "pyproject.toml": "pyproject.toml",
         "README.md": "README.md",
         "scenario.toml": "scenario.toml",
-        f"{module}.py": f"{kind}.py",
+        f"{module}.py": f"{'wideband-' * wideband}{kind}.py",
         f"tests/test_{'_'.join(words)}.py": "test.py",
     }
     with tempfile.TemporaryDirectory(dir=parent, prefix=".") as scratch:

@@ -1,16 +1,20 @@
-"""The small systems and channels that plugins are checked on."""
+"""The systems and channels that plugins are checked on: small ones, or those of a scenario."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from hpbench.channels.block import Block
 from hpbench.interfaces.paths import PATH_FIELDS, Paths
 from hpbench.interfaces.system import System
+from hpbench.scenario.keys import Point
+from hpbench.scenario.points import system_of
 from hpbench.scheduling.jobs import Setting
 
 _USUAL = [Setting(bits, snr_db) for bits in (1, 3, None) for snr_db in (-5.0, 15.0)]
+_MOST_SYSTEMS = 6
 
 
 @dataclass(frozen=True)
@@ -21,48 +25,93 @@ class Trial:
     settings: list[Setting]
 
 
-def ordinary_trials() -> Iterator[Trial]:
+@dataclass(frozen=True)
+class Trials:
+    ordinary: list[Trial]
+    hard: list[Trial]
+    """A plugin may decline these."""
+
+
+def small_trials(wideband: bool) -> Trials:
     # No two sizes are equal in the first, so that no transposed matrix fits by chance.
-    yield _trial("3 users, 32 and 8 antennas, 4 chains, 2 streams", 3, 32, 8, 4, 2, realizations=4)
-    yield _matrices(_trial("channels given without their paths", 2, 16, 4, 2, 2, realizations=4))
-    yield _trial("one user with one stream", 1, 16, 4, 2, 1, realizations=4)
-    yield _trial("one user with a chain for each stream", 1, 16, 4, 3, 3, realizations=4)
+    first, small = _system(3, 32, 8, 4, 2), _system(3, 32, 4, 2, 2)
+    ordinary = [
+        _trial("3 users, 32 and 8 antennas, 4 chains, 2 streams", first, realizations=4),
+        _as_matrices(_trial("channels given without their paths", _system(2, 16, 4, 2, 2), 4)),
+        _trial("one user with one stream", _system(1, 16, 4, 2, 1), realizations=4),
+        _trial("one user with a chain for each stream", _system(1, 16, 4, 2, 2)),
+        _trial("5 chains for 2 users", _system(2, 16, 4, 2, 2, bs_rf_chains=5)),
+    ]
+    hard = [
+        _trial("one antenna for each user", _system(3, 16, 1, 1, 1)),
+        _trial("one antenna at both ends", _system(1, 1, 1, 1, 1)),
+        _trial("one path", _system(2, 16, 4, 2, 1), paths=1),
+        _trial("fewer paths than streams", _system(2, 16, 4, 3, 3), paths=2),
+        *_degenerate(_trial("", small)),
+    ]
+    if wideband:
+        band: dict[str, Any] = {"subcarriers": 5, "bandwidth_ghz": 2}
+        wide = _trial(f"5 subcarriers, {ordinary[0].name}", replace(first, **band), 3)
+        alone = _trial("5 subcarriers and one user", _system(1, 16, 4, 2, 2, **band))
+        ordinary = [replace(trial, settings=_USUAL[1::3]) for trial in (wide, alone)] + ordinary
+        hard.append(_with_faded_subcarrier(_trial("", replace(small, **band))))
+    return Trials(ordinary, hard)
 
 
-def hard_trials() -> Iterator[Trial]:
-    yield _trial("one user", 1, 16, 4, 2, 2)
-    yield _trial("one antenna for each user", 3, 16, 1, 1, 1)
-    yield _trial("one antenna at both ends", 1, 1, 1, 1, 1)
-    yield _trial("one path", 2, 16, 4, 2, 1, paths=1)
-    yield _trial("fewer paths than streams", 2, 16, 4, 3, 3, paths=2)
-    base = _trial("", 3, 32, 4, 2, 2)
-    matrices = base.block.matrices()
-    # The twins' beams coincide, which also makes the analog precoder rank-deficient.
-    twins, silent = matrices[:, [0, 0, 2]], matrices * np.array([1, 0, 1])[:, None, None]
-    yield replace(base, name="two identical users", block=replace(base.block, data=twins))
-    yield replace(base, name="an all-zero user", block=replace(base.block, data=silent))
-    yield replace(base, name="±60 dB", settings=[Setting(2, -60.0), Setting(2, 60.0)])
+def trials_at(points: Sequence[Point]) -> Trials:
+    """At a scenario's own sizes, for a plugin that fits no others."""
+    settings: dict[System, list[Setting]] = {}
+    for point in points:
+        system = replace(system_of(point), phase_bits=None)
+        settings.setdefault(system, []).append(Setting.at(point))
+    ordinary = []
+    for system, own in list(settings.items())[:_MOST_SYSTEMS]:
+        sizes = f"{system.users} × {system.user_antennas} × {system.bs_antennas}"
+        name = f"the scenario's {sizes} channels"
+        ends = list(dict.fromkeys([own[0], own[-1]]))
+        ordinary.append(replace(_trial(name, system, realizations=3), settings=ends))
+    first = ordinary[0]
+    one_path = replace(_trial("one path", first.system, paths=1), settings=first.settings)
+    return Trials(ordinary, [one_path, *_degenerate(first)])
 
 
-def _trial(
-    name: str,
-    users: int,
-    tx: int,
-    rx: int,
-    chains: int,
-    streams: int,
-    paths: int = 5,
-    realizations: int = 2,
-) -> Trial:
-    system = System(
-        users=users, bs_antennas=tx, user_antennas=rx, rf_chains=chains, streams=streams
+def _system(users: int, tx: int, rx: int, chains: int, streams: int, **more: Any) -> System:
+    return System(
+        users=users, bs_antennas=tx, user_antennas=rx, rf_chains=chains, streams=streams, **more
     )
-    rng, shape = np.random.default_rng(0), (realizations, users, paths)
+
+
+def _trial(name: str, system: System, realizations: int = 2, paths: int = 5) -> Trial:
+    rng, shape = np.random.default_rng(0), (realizations, system.users, paths)
     angles = {field: rng.uniform(0, np.pi, shape) for field in PATH_FIELDS[1:5]}
     gains = (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
-    block = Block(Paths(gains=gains, **angles), system.bs_array, system.user_array)
-    return Trial(name, system, block, _USUAL)
+    drawn = Paths(gains=gains, delays=rng.uniform(0, 20e-9, shape), **angles)
+    trial = Trial(name, system, Block(drawn, system.bs_array, system.user_array), _USUAL)
+    if len(system.bs_array + system.user_array) == 4:
+        return trial
+    # Paths are for one polarisation, so they are laid over a plane of as many antennas.
+    plane = replace(system, bs_array=(0, 0), user_array=(0, 0))
+    return replace(trial, block=replace(trial.block, data=trial.block.band(plane)))
 
 
-def _matrices(trial: Trial) -> Trial:
-    return replace(trial, block=replace(trial.block, data=trial.block.matrices()))
+def _as_matrices(trial: Trial) -> Trial:
+    return replace(trial, block=replace(trial.block, data=trial.block.band(trial.system)))
+
+
+def _degenerate(base: Trial) -> Iterator[Trial]:
+    matrices = base.block.band(base.system)
+    if base.system.users > 1:
+        # The twins' beams coincide, which also makes the analog precoder rank-deficient.
+        twins, silent = matrices.copy(), matrices.copy()
+        twins[:, :, 1], silent[:, :, 1] = matrices[:, :, 0], 0
+        yield replace(base, name="two identical users", block=replace(base.block, data=twins))
+        yield replace(base, name="an all-zero user", block=replace(base.block, data=silent))
+    bits = base.settings[0].phase_bits if base.settings != _USUAL else 2
+    yield replace(base, name="±60 dB", settings=[Setting(bits, -60.0), Setting(bits, 60.0)])
+
+
+def _with_faded_subcarrier(base: Trial) -> Trial:
+    matrices = base.block.band(base.system).copy()
+    matrices[:, 0] = 0
+    block = replace(base.block, data=matrices)
+    return Trial("an all-zero subcarrier", base.system, block, _USUAL[1::3])

@@ -11,6 +11,8 @@ from hpbench import limits
 from hpbench.cli.runs import plugin_option
 from hpbench.errors import counted, printable
 
+_TEMPLATES = ("precoder", "combiner", "channel-model", "digital-stage", "architecture", "metric")
+
 
 @click.group()
 def plugins() -> None:
@@ -35,13 +37,16 @@ def list_plugins(plugins: tuple[Path, ...], as_json: bool) -> None:
         click.echo(
             click.style(printable(row["name"]), bold=True) + f"  ({kind}, {printable(package)})"
         )
-        options = ", ".join(_option_text(*pair) for pair in row["options"].items())
-        for text in (
-            row["error"] or row["summary"],
-            options and f"Options: {options}",
-            row["citation"] and f"Cite: {row['citation']}",
-        ):
-            _indented(text, 4)
+        _indented(row["error"] or row["summary"], 4)
+        if wirings := row["architectures"]:
+            _indented(
+                f"{'Wideband' if row['wideband'] else 'Narrowband'}; {', '.join(wirings)}.", 4
+            )
+        for name, option in row["options"].items():
+            _indented(
+                ": ".join(filter(None, [_option_text(name, option), option["description"]])), 6
+            )
+        _indented(row["citation"] and f"Cite: {row['citation']}", 4)
 
 
 def _option_text(name: str, option: dict[str, Any]) -> str:
@@ -61,15 +66,16 @@ def _option_text(name: str, option: dict[str, Any]) -> str:
 @click.argument("name")
 @click.option(
     "--kind",
-    type=click.Choice(["precoder", "combiner", "channel-model"], case_sensitive=False),
+    type=click.Choice(_TEMPLATES, case_sensitive=False),
     default="precoder",
     show_default=True,
 )
-def new(name: str, kind: str) -> None:
+@click.option("--wideband", is_flag=True, help="A precoder that takes every subcarrier.")
+def new(name: str, kind: str, wideband: bool) -> None:
     """Write the folder NAME: an installable package with a working plugin and its test."""
     from hpbench.authoring.scaffold import new_package
 
-    folder = new_package(name, kind, Path())
+    folder = new_package(name, kind, Path(), wideband)
     click.echo(
         f"Wrote {folder}/. Next:\n  pip install -e ./{folder}\n  hpbench plugins check {name}\n"
         f"  hpbench compare {folder / 'scenario.toml'} --out results/{name}"
@@ -87,29 +93,37 @@ def new(name: str, kind: str) -> None:
     metavar="SECONDS",
     help="The longest that one call may take.",
 )
-def check(name: str | None, plugins: tuple[Path, ...], timeout: float) -> None:
+@click.option(
+    "--scenario", type=Path, metavar="FILE", help="Check at its sizes, with the options it gives."
+)
+def check(
+    name: str | None, plugins: tuple[Path, ...], timeout: float, scenario: Path | None
+) -> None:
     """Test the plugin NAME, or those of --plugin, or else every one.
 
     The exit status is 1 if a check fails.
     """
     from concurrent.futures import ThreadPoolExecutor
 
-    from hpbench.authoring.checks import Finding, check
+    from hpbench.authoring.checks import check
+    from hpbench.authoring.findings import Finding
     from hpbench.errors import InputError
     from hpbench.registry.catalog import Entry
+    from hpbench.scenario.document import read_scenario
     from hpbench.workers.processes import available_cores
-    from hpbench.workflow.plan import registry_with
+    from hpbench.workflow.plan import plan_run, registry_with
 
     if name and name.lower().endswith(".py"):
         plugins, name = (*plugins, Path(name)), None
     registry = registry_with(plugins)
     entries = [entry for entry in registry.entries if not plugins or not entry.origin.installed]
     entries = registry.named(name) if name else entries
+    plan = plan_run(read_scenario(scenario), registry) if scenario else None
     broken = [] if name or plugins else registry.unavailable
 
     def findings_of(entry: Entry) -> list[Finding]:
         try:
-            return check(entry, registry, {}, timeout)
+            return check(entry, registry, {}, timeout, plan)
         except InputError as error:
             return [Finding("it runs with its defaults", str(error))]
 
