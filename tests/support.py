@@ -22,7 +22,7 @@ from hpbench.scenario.choices import choose
 from hpbench.scenario.document import SchemeTable
 from hpbench.scenario.points import Geometry
 from hpbench.scenario.schemes import scheme_of
-from hpbench.scheduling.jobs import Job, Setting, spec_of
+from hpbench.scheduling.jobs import METRIC, Job, Setting, spec_of
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -130,11 +130,13 @@ def as_matrices(block, matrices=None):
     return replace(block, data=matrices, single_precision=matrices.dtype == np.complex64)
 
 
-def cells_of(scheme, system, block, settings, seed=1):
+def cells_of(scheme, system, block, settings, seed=1, plugins=(), metrics=()):
     """The engine's table (settings, realisations), computed in this process."""
     if isinstance(scheme, str):
         scheme = {"bound" if REGISTRY.get("bound", scheme) else "precoder": scheme}
-    choices = scheme_of(SchemeTable(**scheme), REGISTRY).choices
+    registry = Registry(plugins) if plugins else REGISTRY
+    choices = scheme_of(SchemeTable(**scheme), registry).choices
+    choices |= {METRIC + name: choose(registry.find("metric", name), {}) for name in metrics}
     job = Job(
         plugins={role: spec_of(choice) for role, choice in choices.items()},
         system=system,
@@ -147,6 +149,10 @@ def cells_of(scheme, system, block, settings, seed=1):
     for scored in evaluate(job):
         cells.insert([scored.setting], scored.members, scored.cells)
     return cells
+
+
+def message_of(cells, field="message"):
+    return cells.texts.get(int(cells.values[field][0, 0]), "")
 
 
 def rates_of(*arguments, **settings):

@@ -58,6 +58,10 @@ def test_from_a_wheel(wheel, tmp_path):
     environment = Environment(tmp_path)
     environment.install(wheel)
     assert environment.first_steps_work()
+    for name in ("wideband", "beam-squint"):
+        environment.run("hpbench", "init", name)
+        environment.run("hpbench", "compare", f"{name}.toml", "--realizations=1")
+        assert all(row["sum_rate"] for row in rows_of(tmp_path / "results" / name / "summary.csv"))
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")

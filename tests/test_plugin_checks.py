@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hpbench import ChannelModel, Precoder, Precoding
+from hpbench import Architecture, ChannelModel, Metric, Precoder, Precoding
 from hpbench.testing import check_plugin
 from hpbench_plugins.algorithms.cwap import Cwap
-from support import REGISTRY, plugin_file
+from support import REGISTRY, plugin_file, scenario_file
 
 
 @pytest.mark.parametrize("name", sorted({e.name for e in REGISTRY.entries if e.origin.built_in}))
@@ -117,3 +117,67 @@ def test_the_list_as_json(cli):
 def test_a_new_package_needs_a_free_and_plain_name(cli, name):
     assert f"'{name}'" in cli("plugins", "new", name, status=2).output
     assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(
+    "flag", ["--kind=metric", "--kind=digital-stage", "--kind=architecture", "--wideband"]
+)
+def test_a_new_package_passes_its_checks_and_its_scenario_is_valid(cli, flag):
+    cli("plugins", "new", "mine", flag)
+    assert "0 failed" in cli("plugins", "check", "mine/hpbench_mine.py").output
+    cli("compare", "mine/scenario.toml", "--plugin=mine/hpbench_mine.py", "--dry-run")
+
+
+def test_each_listed_architecture_is_checked():
+    class Deaf(Cwap):
+        name, architectures = "deaf", ("fully-connected", "sub-connected")
+
+    with pytest.raises(AssertionError, match=r"(?s)architecture sub-connected: .*entry \[0, 1\]"):
+        check_plugin(Deaf)
+
+
+def test_a_wideband_plugin_is_checked_on_a_band():
+    class OneSubcarrier(Precoder):
+        name, wideband = "one-subcarrier", True
+
+        def design(self, problem):
+            s = problem.system
+            return Precoding(None, np.eye(s.bs_antennas, s.users * s.streams)[None])
+
+    with pytest.raises(AssertionError, match=r"On 5 subcarriers.*\(5, 32, 6\)"):
+        check_plugin(OneSubcarrier)
+
+
+def test_a_bad_metric_and_a_bad_architecture_are_found():
+    class Inverse(Metric):
+        name = "inverse"
+
+        def measure(self, link):
+            return 1 / link.user_rates.min()
+
+    class Idle(Architecture):
+        name = "idle"
+
+        def connections(self, antennas, chains):
+            return np.ones((antennas, chains), bool) & (np.arange(chains) > 0)
+
+    with pytest.raises(AssertionError, match=r"(?s)all-zero user.*one finite real number"):
+        check_plugin(Inverse)
+    with pytest.raises(AssertionError, match="chain 0 has no antenna"):
+        check_plugin(Idle)
+
+
+def test_a_plugin_that_fits_one_size_is_checked_at_a_scenarios(cli):
+    plugin_file("idea.py", "assert h.shape == (2, 3, 24)")
+    cli("plugins", "check", "idea.py", status=1)
+    scenario_file("matched", bs_antennas=24, user_antennas=3)
+    assert "an all-zero user" in cli("plugins", "check", "idea.py", "--scenario=s.toml").output
+
+
+def test_every_built_in_option_is_described(cli):
+    rows = json.loads(cli("plugins", "list", "--json").stdout)
+    options = {
+        (r["name"], name): o["description"] for r in rows for name, o in r["options"].items()
+    }
+    assert options and [name for name, description in options.items() if not description] == []
+    assert options["cwap", "c"] in cli("plugins", "list").output

@@ -12,6 +12,7 @@ from hpbench.testing import check_plugin
 from hpbench_plugins.algorithms.cwap import Cwap
 from support import (
     as_matrices,
+    cells_of,
     drawn,
     plugin_file,
     rates_of,
@@ -153,3 +154,16 @@ def test_calls_by_hand_refuse_decibels_and_matlabs_axis_order():
         toolbox.user_rates(h, np.ones((16, 4)), np.ones((2, 4, 2)), snr=-10)
     with pytest.raises(InputError, match="should end in the shape"):
         hpbench.Problem(channels=np.moveaxis(h, 0, -1), system=system_of(), snr=1)
+
+
+def test_an_exception_in_prepare_has_one_traceback():
+    class Unprepared(Cwap):
+        name = "unprepared"
+
+        def prepare(self, batch):
+            return 1 / 0
+
+    system = system_of()
+    cells = cells_of("unprepared", system, drawn(system, 9), [(1, 0), (2, 0)], plugins=[Unprepared])
+    (text,) = cells.texts.values()
+    assert text.count("Traceback") == 1 and "in prepare" in text

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 from hpbench.authoring.findings import (
@@ -20,12 +19,13 @@ from hpbench.authoring.trials import Trial
 from hpbench.evaluation.calls import DROPS_IMAGINARY
 from hpbench.interfaces.kinds import KINDS, takes_batches, written_at
 from hpbench.interfaces.plugins import OWN_COMBINER
+from hpbench.registry.loading import using
 from hpbench.results.analysis import exceeds
 from hpbench.scenario.choices import choose
 from hpbench.scenario.document import ROLES, SchemeTable
 from hpbench.scenario.schemes import scheme_of, wirings_of
 from hpbench.scheduling.cells import FAULTS, Cells, Outcome
-from hpbench.scheduling.jobs import METRIC, Job, PluginSpec, spec_of
+from hpbench.scheduling.jobs import METRIC, Job, PluginSpec, portable, spec_of
 from hpbench.toolbox import Array
 from hpbench.workers.processes import Worker
 from hpbench.workers.supervision import supervise
@@ -181,9 +181,8 @@ class _Check:
         """The values of a subclass with these attributes."""
         plugin: Any = self.subject.entry.plugin
         variant = type(plugin.__name__, (plugin,), {"wideband": plugin.wideband, **changes})
-        spec = replace(
-            job.plugins[self.role], pickled_class=cloudpickle.dumps(variant), digest=None
-        )
+        with using(self.subject.entry.module):
+            spec = replace(job.plugins[self.role], pickled_class=portable(variant), digest=None)
         job = replace(job, plugins={**job.plugins, self.role: spec})
         return self._values(supervise(job, self.worker).cells)
 

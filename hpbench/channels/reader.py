@@ -46,7 +46,7 @@ class ChannelReader:
         """All that a result depends on, apart from its own realisation."""
         scale = self.stored.survey().mean_power if self.normalize == "set" else None
         return [
-            self.geometry[:3],
+            self.geometry,
             self.stored.header.single_precision,
             self.stored.header.taps,
             self.normalize,

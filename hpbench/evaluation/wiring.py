@@ -120,30 +120,31 @@ def _at_full_modulus(analog: Array, name: str, antennas_key: str) -> Array:
 
 
 def _as_wired(analog: Array, end: End, name: str) -> Array:
-    """Any modulus will do, as long as a matrix has only one."""
+    """Any modulus will do, as long as a matrix has only one. It becomes 1/√antennas."""
     moduli = np.abs(analog)
-    largest = moduli.max((-1, -2), keepdims=True)
-    used = moduli > TOLERANCE * largest
+    used = moduli > TOLERANCE * moduli.max((-1, -2), keepdims=True)
     connections = end.connections[:, : analog.shape[-1]]
-    legal = None
+    legal = np.empty(0)
     for index in np.ndindex(analog.shape[:-2]):
         broken = None
-        if not np.array_equal(used[index], legal):  # type: ignore[arg-type]
+        if not np.array_equal(used[index], legal):
             broken = _stray(used[index], connections) or end.violation(used[index], connections)
-        for antenna, chain in np.argwhere(
-            used[index] & (moduli[index] < (1 - 2 * TOLERANCE) * largest[index])
-        ):
-            broken = broken or (
-                f"entry [{antenna}, {chain}] has modulus {moduli[index][antenna, chain]:.7g} and "
-                f"another {largest[index].item():.7g}, but connected entries share one modulus"
-            )
-            break
-        if broken:
+        if broken := broken or _unequal(moduli[index], used[index]):
             whose = f" of user {index[1]}" if index[1:] else ""
             message = f"{name}{whose} breaks the {end.architecture} wiring: {broken}."
             raise NoResult(Outcome.INVALID, message, [index[0]])
         legal = used[index]
-    return np.asarray(np.divide(analog, moduli, out=np.zeros_like(analog), where=used) * largest)
+    phases = np.divide(analog, moduli, out=np.zeros_like(analog), where=used)
+    return np.asarray(phases * analog.shape[-2] ** -0.5)
+
+
+def _unequal(moduli: Array, used: Array) -> str | None:
+    for antenna, chain in np.argwhere(used & (moduli < (1 - 2 * TOLERANCE) * moduli.max())):
+        return (
+            f"entry [{antenna}, {chain}] has modulus {moduli[antenna, chain]:.7g} and another "
+            f"{moduli.max():.7g}, but connected entries share one modulus"
+        )
+    return None
 
 
 def _stray(used: Array, connections: Array) -> str | None:
