@@ -238,11 +238,11 @@ def test_nothing_that_travels_is_tied_to_one_python_or_one_system(tmp_path):
 def test_an_adaptive_cluster_sees_the_work_that_waits(cli):
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
     with distributed.LocalCluster(n_workers=0, **settings) as empty:
-        path = scenario_file("bd", realizations=50, bs_antennas=list(range(16, 416, 4)))
+        path = scenario_file("bd", realizations=2000)
         run = start(path, "--scheduler", empty.scheduler_address)
         try:
-            # With half a second for each task that it has not timed, and five for them all.
-            wait_until(lambda: empty.sync(target_of, empty.scheduler) >= 8, seconds=60)
+            # Dask allows half a second for each of the 40 jobs, and five for them all.
+            wait_until(lambda: empty.sync(target_of, empty.scheduler) == 4, seconds=60)
         finally:
             run.kill()
             run.communicate()

@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import inspect
 import secrets
 import sys
 from collections.abc import Iterable, Iterator
@@ -50,6 +51,8 @@ def files_of(plugin: type) -> set[Path]:
 
     That is all there is to a built-in. What others import and read is seen as they run.
     """
+    if plugin.__module__.startswith("hpbench."):  # one that the core has for its own use
+        return set(Path(inspect.getfile(plugin)).parent.glob("*.py"))
     files, seen = set(), set()
     waiting = [ancestor.__module__ for ancestor in plugin.__mro__]
     while waiting:

@@ -57,7 +57,7 @@ class Recorder:
         self._essential: set[Input] = set()
         self._written: set[str] = set()
         self._made: set[str] = set()
-        self._logs: set[str] = set()
+        self._added_to: set[str] = set()
         self._scratch: set[str] = set()
         self._folder = Path.cwd().as_posix()
         self._thread = threading.local()
@@ -107,14 +107,15 @@ class Recorder:
             self.note(key, essential=essential)
             self.note(Input("working folder", ""), self._folder)
 
-    def writes(self, path: str, appending: bool = False) -> None:
+    def writes(self, path: str, in_part: bool = False) -> None:
+        """What it has written whole is its own work, and no input when it reads that back."""
         with self.own_work():
             name = _absolute(path)
             if name in self._stamps and name not in self._written:
                 self._look_again(name)
             if self.mirror:  # where the folder to write in may be missing
                 self.reads(os.path.dirname(name), essential=False)
-            (self._logs if appending else self._written).add(name)
+            (self._added_to if in_part else self._written).add(name)
 
     def makes_scratch(self, path: str) -> None:
         self._scratch.add(_absolute(path))
@@ -138,8 +139,8 @@ class Recorder:
             for name in list(self._stamps):
                 self._look_again(name)
         states = dict(self._states)
-        written = {Input("file", name) for name in self._written | self._logs}
-        for key in {Input("file", name) for name in self._logs} - self._essential:
+        written = {Input("file", name) for name in self._written | self._added_to}
+        for key in {Input("file", name) for name in self._added_to} - self._essential:
             states.pop(key, None)
         for plugin, what in self._unseen.items():
             if plugin not in self.vouched:
@@ -151,7 +152,8 @@ class Recorder:
         if stamp == self._stamps[name]:
             return
         self._stamps[name] = stamp
-        if name in self._written and (self._states[key] == ABSENT or name in self._made):
+        own = name in self._written or name in self._added_to
+        if own and (self._states[key] == ABSENT or name in self._made):
             # It found none and made its own, which the next run will read.
             self._made.add(name)
             self._states[key] = key.state()

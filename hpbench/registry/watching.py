@@ -47,9 +47,9 @@ class Watcher:
             "os.scandir": self._listed,
             "os.chdir": self._looked_for,
             "os.putenv": lambda name, _: self._own_variables.add(os.fsdecode(name)),
-            "os.rename": lambda old, new, *_: self._wrote(old, new),
-            "os.remove": lambda path, *_: self._wrote(path),
-            "os.mkdir": lambda path, *_: None if os.path.exists(path) else self._wrote(path),
+            "os.rename": self._renamed,
+            "os.remove": self._replaced,
+            "os.mkdir": self._made_folder,
             "tempfile.mkstemp": lambda path: recorder.makes_scratch(os.fsdecode(path)),
             "tempfile.mkdtemp": lambda path: recorder.makes_scratch(os.fsdecode(path)),
             "sqlite3.connect": lambda path: self._opened(path, None, os.O_RDWR),
@@ -150,15 +150,25 @@ class Watcher:
             self._code.add(os.path.abspath(file))
             self.recorder.runs(file)
         elif flags & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL):
-            self.recorder.writes(file, appending=bool(flags & os.O_APPEND))
+            self.recorder.writes(file, in_part=not flags & os.O_TRUNC)
         elif not (_searching("linecache") or (_importing() and _is_settings(file))):
             self.recorder.reads(file)
             if flags & os.O_RDWR:
-                self.recorder.writes(file)
+                self.recorder.writes(file, in_part=True)
 
-    def _wrote(self, *paths: Any) -> None:
-        for path in paths:
+    def _replaced(self, path: Any, folder_number: int = -1) -> None:
+        if folder_number == -1:  # otherwise the path is from a folder that is not known
             self.recorder.writes(os.fsdecode(path))
+
+    def _renamed(self, old: Any, new: Any, old_folder: int, new_folder: int) -> None:
+        if old_folder == -1:
+            self.recorder.reads(os.fsdecode(old))
+        self._replaced(old, old_folder)
+        self._replaced(new, new_folder)
+
+    def _made_folder(self, path: Any, mode: int, folder_number: int) -> None:
+        if not os.path.exists(path):
+            self._replaced(path, folder_number)
 
     def _looked_for(self, path: Any) -> None:
         file = os.fsdecode(path)
@@ -209,7 +219,7 @@ class Watcher:
             return file
 
         h5f.open = open_file
-        self._wrap(h5f, "create", self._wrote)
+        self._wrap(h5f, "create", self._replaced)
 
     def _opened_hdf5(self, name: str, file: Any) -> None:
         import h5py

@@ -22,7 +22,7 @@ def admit(specs: Collection[PluginSpec], worker: Worker, mirror: Mirror | None =
     if not worker.dedicated_to <= {spec.module for spec in specs}:
         worker.stop()
     users = {spec.module for spec in specs if not spec.built_in}
-    packages = {spec.module.partition(".")[0] for spec in specs}
+    packages = {spec.module.partition(".")[0] for spec in specs} - {"hpbench"}
     # Before the job is unpacked, since its options may import a user's modules.
     worker.call(partial(_start_recording, packages, bool(users), mirror))
     worker.dedicated_to |= users

@@ -1,7 +1,6 @@
 """What a request selects from a file: the variables, their axes and their band."""
 
 import math
-import shlex
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,7 +22,7 @@ from hpbench.channels.importing.variables import (
     listing,
     refuse_rays,
 )
-from hpbench.errors import InputError, counted
+from hpbench.errors import InputError, command_line, counted
 from hpbench.interfaces.system import System
 
 _NARROW = ("realization", "user", "rx", "tx")
@@ -205,5 +204,5 @@ def _ask(request: Request, source: Source, cause: str, example: Variable) -> Inp
         )
     return InputError(
         f"{source.path}: {cause}. {listing(source)}\n"
-        f"Adapt this command:\n  {shlex.join(words)}{advice}"
+        f"Adapt this command:\n  {command_line(words)}{advice}"
     )
