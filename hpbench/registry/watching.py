@@ -95,8 +95,9 @@ class Watcher:
         if by_user and (path is None or spec is None):
             # A file of this name would be found, if somebody made one.
             for folder in folders:
+                note(Input("file", Path(os.path.abspath(folder)).as_posix()))  # it may be a zip
                 for suffix in ("", *all_suffixes()):
-                    candidate = Path(folder, name.rpartition(".")[2] + suffix).absolute()
+                    candidate = Path(os.path.abspath(folder), name.rpartition(".")[2] + suffix)
                     note(Input("file", candidate.as_posix()))
         if ".popen_" in name:  # multiprocessing starts its children with no audit event
             self._unseen("a child process")

@@ -6,6 +6,7 @@ import secrets
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, InvalidStateError
 from contextlib import contextmanager, suppress
@@ -112,7 +113,10 @@ class DaskBackend:
 
     def _ship(self, parcel: Parcel) -> None:
         if parcel:
-            self._parcels.append(self._submit(bytes, pickle.dumps(parcel)))
+            with warnings.catch_warnings():
+                # Dask's advice, to scatter it, would lose the files along with a worker.
+                warnings.filterwarnings("ignore", "Sending large graph")
+                self._parcels.append(self._submit(bytes, pickle.dumps(parcel)))
 
     def _send(self, errand: _Errand, priority: int = 0) -> None:
         given = [_PYTHON, hpbench_digest(), numerical_libraries(), errand.payload, [*self._parcels]]
@@ -201,7 +205,7 @@ def _task(python: str, hpbench: str, libraries: Any, payload: bytes, parcels: An
     for name, version in numerical_libraries().items():
         if version != libraries[name]:
             return worker, f"{name} is version {version}, and here {libraries[name]}{mend}", None
-    return worker, "", serve(payload, parcels)
+    return worker, "", serve(payload, parcels, get_worker().local_directory)
 
 
 def _release(run: str) -> None:

@@ -52,11 +52,12 @@ _lock = threading.RLock()
 _IDLE_SECONDS = 60
 
 
-def serve(payload: bytes, parcels: list[bytes]) -> bytes:
+def serve(payload: bytes, parcels: list[bytes], scratch: str) -> bytes:
     run, folder, job = pickle.loads(payload)
     with _lock:
         if run not in _runs:
-            _runs[run] = _RunState(Mirror(Path(tempfile.mkdtemp(prefix="hpbench-")).resolve()))
+            mirror = Path(tempfile.mkdtemp(prefix="hpbench-", dir=scratch))
+            _runs[run] = _RunState(Mirror(mirror.resolve()))
             _unpack({folder: None}, _runs[run].mirror)
             atexit.register(release, run)
             threading.Thread(target=_release_when_idle, args=[run], daemon=True).start()
