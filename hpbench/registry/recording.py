@@ -5,13 +5,16 @@ It only grows, since what was read for one job may be held in memory and serve t
 
 import os
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from typing import TypeVar
 
 from hpbench.registry import loading, modules
 from hpbench.registry.inputs import ABSENT, UNKNOWN, Input, Inputs
 from hpbench.registry.mirror import Mirror
+
+Result = TypeVar("Result")
 
 _SYSTEM_FOLDERS = ("/proc/", "/sys/", "/etc/")
 
@@ -43,6 +46,11 @@ def depends_on(path: str | os.PathLike[str], pattern: str = "*") -> Path:
         recorder.lists(str(found), pattern)
     recorder.reads(str(found))
     return found
+
+
+def unrecorded(task: Callable[[], Result]) -> Result:
+    with recorder.own_work() if recorder else nullcontext():
+        return task()
 
 
 class Recorder:

@@ -17,11 +17,13 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from hpbench.errors import RunError
 from hpbench.registry.loading import shared_path
+from hpbench.registry.recording import unrecorded
 from hpbench.workers.worker import receive, send
 
 Result = TypeVar("Result")
@@ -142,7 +144,8 @@ class WorkerPool:
         return self._threads.submit(borrow)
 
     def run(self, task: Callable[[], Result]) -> Future[Result]:
-        return self.submit(lambda worker: worker.call(task))
+        """For hpbench's own work, which no plugin's result depends on."""
+        return self.submit(lambda worker: worker.call(partial(unrecorded, task)))
 
     def __enter__(self) -> Self:
         return self
