@@ -17,10 +17,8 @@ from hpbench_plugins.algorithms._fitting import (
     random_combiners,
     random_precoder,
 )
-from hpbench_plugins.algorithms._kernels import times
+from hpbench_plugins.algorithms._kernels import as_real, times
 from hpbench_plugins.algorithms.pe_altmin import CITATION
-
-_HALVINGS = 20
 
 
 class MoOptions(Options):
@@ -86,44 +84,57 @@ def _conjugate_gradients(
     which carries them from one point to the next unchanged.
     """
 
-    def step(
-        analog: Array, residual: Array, digital: Array, target: Array, old: Array, heading: Array
-    ) -> tuple[tuple[Array, ...], Array]:
+    def step(*state: Array) -> tuple[tuple[Array, ...], Array]:
+        analog, residual, error, digital, target, old, heading = state
         slope = (times(residual, 2 * hermitian(digital)) * analog.conj()).imag
         # Polak-Ribière, restarted whenever it would not lead downhill.
-        beta = np.maximum(_dot(slope, slope - old), 0) / np.maximum(_dot(old, old), 1e-300)
-        heading = heading * np.where(_dot(old, old) > 0, beta, 0)[:, None, None] - slope
-        uphill = _dot(heading, slope) >= 0
-        heading[uphill] = -slope[uphill]
-        moved, left = _line_search(analog, residual, digital, target, slope, heading)
-        gain = squared_norm(residual) - squared_norm(left)
-        return (moved, left, digital, target, slope, heading), gain <= options.tolerance / 100
+        old_size = _dot(old, old)
+        beta = np.maximum(_dot(slope, slope - old), 0) / np.maximum(old_size, 1e-300)
+        heading = heading * np.where(old_size > 0, beta, 0)[:, None, None] - slope
+        descent = _dot(heading, slope)
+        if (uphill := descent >= 0).any():
+            heading[uphill] = -slope[uphill]
+            descent = _dot(heading, slope)
+        tangent = 1j * heading * analog
+        # The step that would be exact if the circles were straight.
+        length = -descent / np.maximum(2 * squared_norm(times(tangent, digital)), 1e-300)
+        move = (as_real(tangent) * length[:, None, None]).view(complex)
+        here = (analog, residual, error)
+        moved, left, lower = _line_search(here, move, length * descent, digital, target)
+        state = (moved, left, lower, digital, target, slope, heading)
+        return state, error - lower <= options.tolerance / 100
 
-    residual = times(analog, digital) - target
-    state = (analog, residual, digital, target, np.zeros(analog.shape), np.zeros(analog.shape))
-    (analog, left, *_), _, _ = iterate(step, state, options.max_gradient_steps)
-    return analog, squared_norm(residual) - squared_norm(left)
+    residual, still = times(analog, digital) - target, np.zeros(analog.shape)
+    error = squared_norm(residual)
+    state = (analog, residual, error, digital, target, still, still)
+    (analog, _, lower, *_), _, _ = iterate(step, state, options.max_gradient_steps)
+    return analog, error - lower
 
 
 def _line_search(
-    analog: Array, residual: Array, digital: Array, target: Array, slope: Array, heading: Array
-) -> tuple[Array, Array]:
-    """Armijo backtracking, from the step that would be exact if the circles were straight."""
-    tangent = 1j * heading * analog
-    descent = _dot(heading, slope)
-    length = -descent / np.maximum(2 * squared_norm(times(tangent, digital)), 1e-300)
-    error = squared_norm(residual)
-    moved, left = analog.copy(), residual.copy()
-    trying = np.arange(len(analog))
-    for _ in range(_HALVINGS):
-        trial = unit_modulus(analog[trying] + length[trying, None, None] * tangent[trying])
-        misfit = times(trial, digital[trying]) - target[trying]
-        good = squared_norm(misfit) <= (error + 1e-4 * length * descent)[trying]
-        moved[trying[good]], left[trying[good]] = trial[good], misfit[good]
-        trying, length = trying[~good], length / 2
-        if not len(trying):
-            break
-    return moved, left
+    here: tuple[Array, ...],
+    move: Array,
+    promised: Array,
+    digital: Array,
+    target: Array,
+    halvings: int = 19,
+) -> tuple[Array, ...]:
+    """Armijo backtracking: halve `move` until the error changes by enough of what it `promised`.
+
+    `here` and the result are X, its residual and its squared error.
+    """
+    analog, _, error = here
+    trial = unit_modulus(analog + move)
+    misfit = times(trial, digital) - target
+    there = (trial, misfit, squared_norm(misfit))
+    if (bad := ~(there[2] <= error + 1e-4 * promised)).any():
+        rest = tuple(part[bad] for part in here)
+        if halvings:
+            halved = move[bad] / 2, promised[bad] / 2
+            rest = _line_search(rest, *halved, digital[bad], target[bad], halvings - 1)
+        for whole, part in zip(there, rest, strict=True):
+            whole[bad] = part
+    return there
 
 
 def _dot(a: Array, b: Array) -> Array:
