@@ -180,8 +180,7 @@ def test_the_referee_treats_a_file_as_it_does_a_plugin():
     done, invalid = Outcome.DONE, Outcome.INVALID
     assert scored(planned())[0]["outcome"].tolist() == [done, *[invalid] * 3, done, done]
     assert (scored(planned(MINE | {"architecture": "sub-connected"}))["outcome"] == invalid).all()
-    outcomes = scored(planned(rf_chains=2, bs_rf_chains=[6, 4], override=1))["outcome"]
-    assert (outcomes == done).all()
+    assert scored(planned(bs_rf_chains=6, override=1))["outcome"] == done
 
 
 def test_a_combiner_or_a_stage_completes_it():
@@ -229,6 +228,21 @@ def test_the_band_and_the_scaling_go_with_the_fingerprint():
     plan = planned(**by_user)
     assert not plan.schemes[0].warning
     expected = literal_rates(data["H"], random_designs(data["H"]))
+    np.testing.assert_allclose(scored(plan)[0]["sum_rate"], expected)
+
+
+def test_part_of_a_stored_band_must_be_the_exports():
+    h = np.random.default_rng(0).standard_normal((6, 3, 2, 4, 16, 2)) @ [1, 1j]
+    header = Header(realizations=6, users=2, user_antennas=4, bs_antennas=16, subcarriers=3)
+    write_set(Path("set.h5"), header, [h])
+    settings = {"channel": {"file": "set.h5"}, "subcarriers": 1}
+    export_set(Path("set.h5"), Path("all.npz"))
+    mine(dict(np.load("all.npz"), H=h[:, 0]))
+    assert "which subcarriers" in planned(**settings).schemes[0].warning
+    export_set(Path("set.h5"), Path("one.npz"), band={"subcarriers": 1})
+    mine(np.load("one.npz"))
+    plan, expected = planned(**settings), literal_rates(h[:, 1], random_designs(h[:, 1]))
+    assert not plan.schemes[0].warning
     np.testing.assert_allclose(scored(plan)[0]["sum_rate"], expected)
 
 

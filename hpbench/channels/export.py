@@ -83,7 +83,7 @@ def export_set(
         for name in ("H", "estimate")[: 1 + header.has_estimate]
     }
     require_room(out, arrays)
-    conditions = export_conditions(header, system, normalize).items()
+    conditions = export_conditions(stored.header, system, normalize).items()
     texts = {
         "fingerprint": " ".join([stored.fingerprint, *(f"{k}={v}" for k, v in conditions)]),
         "antenna_order": antenna_order(header),
@@ -94,7 +94,9 @@ def export_set(
 
 def export_conditions(header: Header, system: System, normalize: str) -> dict[str, Any]:
     """What the matrices depend on besides the set. It follows the fingerprint, to go with it."""
-    band = BAND_KEYS if header.paths and system.subcarriers > 1 else ()
+    band: tuple[str, ...] = ()
+    if system.subcarriers != header.stored_subcarriers:
+        band = BAND_KEYS if header.paths else BAND_KEYS[:1]
     conditions = {key: getattr(system, key) * 1 for key in band}
     return conditions | ({} if normalize == "none" else {"normalize": normalize})
 

@@ -99,8 +99,9 @@ def doubts(file: Contents, served: Sequence[Point], channels: RunChannels) -> It
         unsaid.append("users")  # the shapes show only users × streams
     if file.fingerprint:
         unsaid += export_conditions(header, system_of(served[0]), _normalize(channels))
-    shown = [key for key in dict.fromkeys(unsaid) if key not in (*file.conditions, "subcarriers")]
-    if shown:
+    # The shapes show how many subcarriers there are, but not which were picked from a stored band.
+    said = [*file.conditions, *["subcarriers"] * (header.stored_subcarriers == 1)]
+    if shown := [key for key in dict.fromkeys(unsaid) if key not in said]:
         yield f"{name} does not say which {', '.join(shown)} its designs are for."
 
 

@@ -116,13 +116,8 @@ class StoredDesigns:
         k = count // 2 if subcarrier is None else subcarrier
         if not 0 <= k < count:
             raise InputError(f"There is no subcarrier {k}. This point has 0 to {count - 1}.")
-        found, points = self.one(index), self.stored.manifest.points
-        swept = [key for key in keys_in_use(points) if len({p[key] for p in points}) > 1]
-        facts = [
-            f"{key} = {self.point[key]}"
-            for key in swept
-            if not is_scheme_option(key) or key in self.record.swept
-        ]
+        found = self.one(index)
+        facts = [f"{key} = {self.point[key]}" for key in self._telling_keys()]
         facts += [f"realization {index}", *[f"subcarrier {k} of {count}"] * (count > 1)]
         notes = [self.record.warning]
         if self.reader.stored.header.bs_array is None:
@@ -139,6 +134,13 @@ class StoredDesigns:
             note=" ".join(filter(None, notes)),
         )
         beams.draw(pattern, out)
+
+    def _telling_keys(self) -> list[str]:
+        """Those that tell this point from the scheme's others."""
+        points = self.stored.manifest.points
+        keys = [key for key in keys_in_use(points) if not is_scheme_option(key)]
+        keys += ["bs_array", *self.record.swept]
+        return [key for key in keys if len({point[key] for point in points}) > 1]
 
     def _computed(self, indices: Array) -> Found:
         choices = self.plan.schemes[0].at(self.point)
