@@ -5,6 +5,7 @@ import re
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import h5py
 import numpy as np
@@ -144,16 +145,16 @@ def finished_run(tmp_path_factory):
     return folder
 
 
+def first_line(*options):
+    """The run is stopped there, since workers start slowly."""
+    with mock.patch("hpbench.scheduling.schedule.Schedule.run", side_effect=RunError("enough")):
+        return opening_line(compare(*options, status=2))
+
+
 @pytest.fixture
 def would_compute(finished_run):
-    """The line that a second run opens with. It is stopped there, since workers start slowly."""
-
-    def stop(*_):
-        raise RunError("far enough")
-
-    with beside_libraries(finished_run) as patch:
-        patch.setattr("hpbench.scheduling.schedule.Schedule.run", stop)
-        yield lambda: opening_line(compare(*PLUGIN, status=2))
+    with beside_libraries(finished_run):
+        yield lambda: first_line(*PLUGIN)
 
 
 @pytest.mark.parametrize("name", PRESENT | ABSENT)
@@ -187,32 +188,54 @@ def test_what_was_not_read_does_not_matter(would_compute):
     assert would_compute() == "0 designs to compute; 12 are stored."
 
 
+def test_a_damaged_record_of_inputs_is_not_trusted(would_compute):
+    records = {path: path.read_bytes() for path in Path("results/s/cache/inputs").iterdir()}
+    for path, content in records.items():
+        path.write_bytes(content[:100])
+    line = would_compute()
+    for path, content in records.items():
+        path.write_bytes(content)
+    assert line.startswith("6 designs to compute") and "the record of what was read is lost" in line
+
+
+METRIC = """
+import ctypes, subprocess, sys, h5py, hpbench, numpy
+
+class Gain(hpbench.Metric):
+    name = "{name}"
+
+    def measure(self, link):
+        return float({value})
+
+@hpbench.hookimpl
+def hpbench_metrics():
+    return [Gain]
+"""
+
+
 def test_what_cannot_be_seen_is_always_computed_again(cli):
-    write("gain.txt", 1)
     with h5py.File("front.h5", "w") as file:
         file["gain"] = h5py.ExternalLink("back.ckpt", "gain")
-    write("back.ckpt", 1)
     child = "[sys.executable, '-S', '-c', 'print(open(\"gain.txt\").read())']"
     ways = {
-        "the program python": f"import subprocess; gain = float(subprocess.check_output({child}))",
-        "a link in front.h5": "import h5py; gain = h5py.File('front.h5')['gain'][()]",
-        "the compiled library tornado": "import tornado.speedups; gain = 1",
-        "the compiled library": "import ctypes; ctypes.CDLL(np._core._multiarray_umath.__file__)"
-        "; gain = 1",
+        "the program python": f"subprocess.check_output({child})",
+        "a link in front.h5": "h5py.File('front.h5')['gain'][()]",
+        "the compiled library tornado": "bool(__import__('tornado.speedups'))",
+        "the compiled library _multi": "bool(ctypes.CDLL(numpy._core._multiarray_umath.__file__))",
+        # That one plugin lists its files says nothing for the others.
+        "": "hpbench.depends_on(__file__).exists()",
     }
-    plugins = [
-        f"--plugin={plugin_file(f'{n}.py', f'{way}; digital[:, 0] *= gain', f'p{n}')}"
-        for n, way in enumerate(ways.values())
-    ]
-    scenario_file("p0", "p1", "p2", "p3", realizations=1)
-    compare(*plugins)
-    before = numbers("results/s")
-    write("gain.txt", 2)
-    write("back.ckpt", 2)
-    line = opening_line(compare(*plugins))
-    assert line.startswith("4 designs to compute.")
-    assert all(f"cannot see what {what}" in line for what in list(ways)[:3])
-    assert [a == b for a, b in zip(before, numbers("results/s"), strict=True)] == [0, 0, 1, 1]
+    names = [f"m{number}" for number in range(len(ways))]
+    for name, value in zip(names, ways.values(), strict=True):
+        Path(f"{name}.py").write_text(METRIC.format(name=name, value=value))
+    path = Path(scenario_file("bd", realizations=1))
+    path.write_text(f"metrics = {names}\n{path.read_text()}")
+    for gain in (1, 2):
+        write("gain.txt", gain)
+        write("back.ckpt", gain)
+        line = opening_line(compare(*(f"--plugin={name}.py" for name in names)))
+        assert [float(numbers("results/s")[0][name]) for name in names[:2]] == [gain, gain]
+    assert all(f"cannot see what {what}" in line for what in ways)
 
 
 def test_weights_that_change_during_a_run_end_it_and_poison_nothing(cli):
@@ -227,7 +250,15 @@ def test_weights_that_change_during_a_run_end_it_and_poison_nothing(cli):
     scenario_file("matched", realizations=20)
     assert "w.txt changed during the run" in compare(*plugin, status=2)
     assert not Path("results/s/summary.csv").exists()
-    assert opening_line(compare(*plugin)).startswith("20 designs to compute.")
+    assert first_line(*plugin).startswith("20 designs to compute.")
+
+
+def test_a_plugin_that_is_edited_while_it_runs_finishes_as_it_began(cli):
+    code = "if problem.index == 0: open(__file__, 'a').write('# edited')"
+    plugin = "--plugin", plugin_file("idea.py", code)
+    scenario_file("matched", realizations=20)
+    assert "Warning" not in compare(*plugin)
+    assert "20 designs to compute. Some work is done again, because idea.py" in first_line(*plugin)
 
 
 def test_a_plugins_own_files_are_no_reason_to_compute_again(cli):
@@ -246,9 +277,9 @@ def test_a_plugins_own_files_are_no_reason_to_compute_again(cli):
     plugin = "--plugin", plugin_file("idea.py", code)
     scenario_file("matched", realizations=20)
     assert "Warning" not in compare(*plugin)
-    assert opening_line(compare(*plugin)).startswith("0 designs")
+    assert first_line(*plugin).startswith("0 designs")
     write("trained.npy", 3)
-    assert "because trained.npy changed" in compare(*plugin)
+    assert "because trained.npy changed" in first_line(*plugin)
 
 
 MODEL = """
@@ -345,8 +376,7 @@ def test_copies_of_a_folder_keep_their_own_helpers_and_weights(cli, monkeypatch)
     assert a["sum_rate"] != b["sum_rate"] == numbers("alone")[0]["sum_rate"]
     assert [float(b[column]) for column in ("gain_a", "gain_b")] == [3, 30]
     write("b/package/w.npy", 20)
-    compare(*both)
-    assert [float(row["gain_b"]) for row in numbers("results/s")] == [40, 40]
+    assert "12 designs to compute. Some work is done again, because b/package" in first_line(*both)
 
 
 def test_the_cores_digest_reaches_into_folders_and_leaves_out_what_no_rate_depends_on(tmp_path):

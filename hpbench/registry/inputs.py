@@ -95,6 +95,12 @@ class Snapshot:
             self._states[key] = key.state()
         return self._states[key]
 
+    def adopt(self, inputs: Inputs) -> None:
+        """Go by what a worker saw first: code that it has loaded may since have been edited."""
+        for key, state in inputs.states.items():
+            if state != UNKNOWN:
+                self._states.setdefault(key, state)
+
 
 def content_of(path: str) -> str:
     if os.path.isdir(path):

@@ -49,7 +49,7 @@ class _Surroundings:
         sys.modules.update(self.helpers)
         self._known = set(sys.modules)
         sys.path[:] = self.path
-        os.chdir(self.working_folder)
+        _move_to(self.working_folder)
         # Cached bytecode would hide an edit made within the same second.
         sys.dont_write_bytecode = True
         sys.meta_path.insert(sys.meta_path.index(PathFinder), self)
@@ -64,7 +64,7 @@ class _Surroundings:
                 sys.modules.pop(name, None)
             sys.modules.update(hidden)
             sys.path[:], folder, sys.dont_write_bytecode = outside
-            os.chdir(folder)
+            _move_to(folder)
             _restore(environment)
 
     def find_spec(
@@ -191,6 +191,11 @@ def helper_files(module: str) -> set[Path]:
         return set(getattr(sys.modules.get(module), "__helper_files__", ()))
     helpers = _files[module].helpers.values()
     return {Path(file) for helper in helpers if (file := vars(helper).get("__file__"))}
+
+
+def _move_to(folder: str) -> None:
+    if folder != os.getcwd():  # which is rare, and a watched worker would note each move
+        os.chdir(folder)
 
 
 def _restore(variables: dict[str, str | None]) -> None:

@@ -64,8 +64,10 @@ class Recorder:
         """Of data files. Code has none: it is read once, and a later edit does not reach it."""
         self._essential: set[Input] = set()
         self._written: set[str] = set()
-        self._made: set[str] = set()
         self._added_to: set[str] = set()
+        """Such as a log, which is an input only if it is also read."""
+        self._made: set[str] = set()
+        """Looked for in vain, and then written."""
         self._scratch: set[str] = set()
         self._folder = Path.cwd().as_posix()
         self._thread = threading.local()
@@ -169,14 +171,11 @@ class Recorder:
             self._states[key] = UNKNOWN
 
     def _is_input(self, name: str) -> bool:
-        path = Path(name)
-        scratch = self._scratch and any(
-            p.as_posix() in self._scratch for p in (path, *path.parents)
-        )
-        device = os.path.exists(name) and not (os.path.isfile(name) or os.path.isdir(name))
-        return not (scratch or device or name.startswith(_SYSTEM_FOLDERS)) and modules.is_users(
-            name
-        )
+        if name.startswith(_SYSTEM_FOLDERS) or not modules.is_users(name):
+            return False
+        if any(path.as_posix() in self._scratch for path in (Path(name), *Path(name).parents)):
+            return False
+        return os.path.isfile(name) or os.path.isdir(name) or not os.path.exists(name)  # no device
 
 
 recorder: Recorder | None = None

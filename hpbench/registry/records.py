@@ -56,6 +56,7 @@ class InputRecords:
 
     def require_same(self, inputs: Inputs) -> None:
         """Refuse a new result whose inputs are not those of the rest of the run."""
+        self._now.adopt(inputs)
         for key in self._changed(inputs):
             if key.kind in _NEVER_KNOWN:
                 continue
