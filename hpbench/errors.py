@@ -15,7 +15,10 @@ _BRITISH_ENDING = re.compile(
 
 
 class InputError(ValueError):
-    """A scenario, file, option or plugin is wrong. The message names the cause and the mend."""
+    """A scenario, file, option or plugin is wrong. The message names the cause and the mend.
+
+    Most are found before any work. A channel model's fault shows only as it is drawn from.
+    """
 
 
 class RunError(RuntimeError):

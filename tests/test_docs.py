@@ -32,6 +32,7 @@ def blocks(page, language):
     [
         ("tutorial.md", "python", ["my_idea.py", "eigenbeams.py"]),
         ("tutorial.md", "toml", ["mine.toml"]),
+        ("plugins.md", "python", ["wide_idea.py"]),
         ("python.md", "python", ["notebook.py"]),
         ("designs.md", "toml", ["designs.toml"]),
         ("learned.md", "python", ["codebook.py", "torch_batches.py"]),
@@ -68,7 +69,7 @@ def test_the_notebook_example(tmp_path):
 
 def test_the_scenario_example(cli):
     Path("s.toml").write_text(blocks("scenarios.md", "toml")[0], encoding="utf-8")
-    assert "30 points" in cli("compare", "s.toml", "--dry-run").output
+    assert "60 points" in cli("compare", "s.toml", "--dry-run").output
 
 
 def test_the_rivals_scenarios_are_valid(cli):
@@ -79,11 +80,10 @@ def test_the_rivals_scenarios_are_valid(cli):
     assert {row["kind"] for row in results.summary} == {"hybrid"}
 
 
-@pytest.mark.parametrize(("page", "module"), [("python.md", hpbench), ("plugins.md", toolbox)])
-def test_every_public_name_is_listed(page, module):
-    listed = set(re.findall(r"`(\w+)", text_of(page)))
-    assert set(module.__all__) <= listed
-    assert all(getattr(module, name) for name in module.__all__)
+def test_the_api_reference_is_that_of_the_docstrings():
+    made = runpy.run_path(str(DOCS / "generate" / "api.py"))["page"]()
+    assert made == text_of("api.md"), "run: python docs/generate/api.py"
+    assert all(getattr(module, name) for module in (hpbench, toolbox) for name in module.__all__)
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ def test_sweeps_multiply_and_ranges_include_their_stop(tmp_path):
     assert swept == [(s, b, snr) for s in (2, 1) for b in (1, "ideal") for snr in (-10, 0, 10)]
     assert points[0]["bs_array"] == "16x16"
     assert schemes[0]["combiner"] == "pe-altmin"
-    assert (channel, realizations, seed) == (({"paths": 3}, "user"), 20, 3)
+    assert (channel, realizations, seed) == (({"paths": 3, "max_delay_ns": 20}, "user"), 20, 3)
 
 
 def test_a_range_of_tenths_reaches_its_stop(tmp_path):

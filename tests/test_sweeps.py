@@ -94,12 +94,12 @@ def test_refusals_come_before_any_work(cli, schemes, settings, expected):
     assert not Path("results").exists()
 
 
-def test_rf_chains_are_used_noted_or_declined(cli):
+def test_rf_chains_are_used_or_noted(cli):
     results = run("omp", "cwap", rf_chains=3, bs_rf_chains=[4, 6, 8], phase_bits="ideal")
     omp = [results.values("omp", bs_rf_chains=n).mean() for n in (4, 6, 8)]
     assert omp == sorted(set(omp))
     cwap = [row for row in results.summary if row["precoder"] == "cwap"]
-    assert [row["declined"] for row in cwap] == [3, 0, 0] and not results.failed
+    assert [row["realizations"] for row in cwap] == [3, 3, 3]
     assert cwap[1]["sum_rate"] == cwap[2]["sum_rate"]
     assert "uses only 6 of" in Path("run/report.html").read_text(encoding="utf-8")
 

@@ -14,11 +14,13 @@ Record = TypeVar("Record")
 @dataclass(frozen=True)
 class _Design:
     analog: Array | None
+    """The phase shifters; None for a fully-digital design."""
     digital: Array
+    """What is done at baseband, at any scale."""
     _: KW_ONLY
-    # In a batch, each of these is one value for all or one for each realisation.
     iterations: float | Array | None = None
-    """How many it took. A combiner sums them over the users."""
+    """How many it took; a combiner sums them over the users. In a batch, this and the next three
+    are one value for all, or one for each realisation."""
     multiplications: float | Array | None = None
     """Its cost, by the algorithm's own formula."""
     stopped: str | Sequence[str] | Array = ""

@@ -14,6 +14,7 @@ import pluggy
 from hpbench.interfaces.kinds import KINDS
 
 hookimpl = pluggy.HookimplMarker("hpbench")
+"""Marks a hook, such as `hpbench_precoders`: a function that returns a list of classes."""
 
 DEFAULTS_HOOK = "hpbench_defaults"
 HOOKS = [*(kind.hook for kind in KINDS.values()), DEFAULTS_HOOK]

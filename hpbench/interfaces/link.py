@@ -43,11 +43,11 @@ class Link:
         self.snr = snr
         """All the transmit power over the noise at one receive antenna, linear."""
         self.bs_hardware = bs_hardware or _fully_connected(system.bs_antennas, system.bs_rf_chains)
-        """The base station's `Hardware`."""
+        """The base station's `antennas`, `rf_chains`, `phase_shifters` and `switches`."""
         self.user_hardware = user_hardware or _fully_connected(
             system.user_antennas, system.rf_chains
         )
-        """One user's `Hardware`."""
+        """Those of one user."""
         self._channels, self._precoder, self._combiners = channels, precoder, combiners
         self._gains, self._user_rates = gains, user_rates
 

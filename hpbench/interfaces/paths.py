@@ -19,10 +19,15 @@ class Paths:
     """
 
     gains: Array
+    """Complex amplitudes at the carrier."""
     departure_azimuth: Array
+    """At the base station, from the x-axis."""
     departure_elevation: Array
+    """At the base station, from the z-axis."""
     arrival_azimuth: Array
+    """At the user."""
     arrival_elevation: Array
+    """At the user."""
     delays: Array | None = None
     """In seconds. Without them the channel is flat, but for beam squint."""
 

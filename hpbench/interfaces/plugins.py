@@ -45,7 +45,7 @@ class Plugin:
 
 
 class Algorithm(Plugin):
-    """What precoders, combiners, bounds and digital stages have."""
+    """What the plugins that solve a `Problem` have."""
 
     ignores_snr: bool = False
     """True if the result is the same at every SNR. It is then computed once for all of them."""

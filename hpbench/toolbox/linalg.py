@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from hpbench.errors import InputError
 
 Array: TypeAlias = NDArray[Any]
+"""The type to annotate arrays with."""
 
 # Singular values below this share of a matrix's size are rounding noise in double precision.
 NOISE = 1e-10

@@ -53,6 +53,7 @@ class Results:
 
     def __init__(self, folder: Path, analysis: Analysis, plugins: Plugins = ()) -> None:
         self.folder = folder
+        """Where its files are."""
         self._analysis, self._plugins = analysis, plugins
 
     @property
@@ -62,6 +63,7 @@ class Results:
 
     @property
     def points(self) -> list[dict[str, Any]]:
+        """Each as a dict of the system's keys and the swept options."""
         return [dict(point) for point in self._analysis.points]
 
     @cached_property
@@ -94,7 +96,10 @@ class Results:
     def difference(
         self, scheme: str, versus: str, measure: str = "sum_rate", **point: Any
     ) -> Difference:
-        """`scheme` less `versus` in a measure or a metric, realisation by realisation."""
+        """`scheme` less `versus` in a measure or a metric, realisation by realisation.
+
+        The result has its `mean`, `ci95` and `realizations`, and whether it is `clear` of zero.
+        """
         analysis = self._analysis
         first, second = analysis.scheme(scheme), analysis.scheme(versus)
         paired = analysis.difference(first, second, self._measure(measure))
