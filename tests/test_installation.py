@@ -57,6 +57,7 @@ def wheel(tmp_path_factory):
 def test_from_a_wheel(wheel, tmp_path):
     environment = Environment(tmp_path)
     environment.install(wheel)
+    assert len(list(tmp_path.glob("env/**/hpbench/matlab/hpbench_*.m"))) == 2
     assert environment.first_steps_work()
     for name in ("wideband", "beam-squint"):
         environment.run("hpbench", "init", name)

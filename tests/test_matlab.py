@@ -153,6 +153,12 @@ def test_a_wideband_joint_design_agrees_with_python_whichever_axes_vanish(load, 
         np.testing.assert_allclose(rates(ours), rates(theirs), rtol=0, atol=1e-8)
 
 
+def test_the_narrowband_template(load, cli):
+    cli("plugins", "new", "idea", "--language=matlab")
+    load("idea/idea.m")
+    assert rates(run(count=2)).min() > rates(run(count=2, settings=[(2, -10)])).max()
+
+
 def test_quantize_is_the_toolboxs_even_at_ties_and_zeros(load, tmp_path):
     text = "function [FRF, FBB] = q(H, sys)\nFRF = sys.quantize(H); FBB = H;\n"
     plugin = load(write(tmp_path / "q.m", text))()

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from hpbench import InputError
+from hpbench.authoring.findings import SEED_MEND, STATE_MEND
 from hpbench.matlab.programs import find_program
 from hpbench.matlab.reach import reach_of
 from hpbench.registry.catalog import Registry
@@ -89,6 +90,12 @@ def test_choosing_the_program(monkeypatch, tmp_path):
     monkeypatch.setenv("HPBENCH_MATLAB", "/no/such/matlab")
     with pytest.raises(InputError, match="no such program"):
         find_program()
+
+
+def test_the_mends_of_a_check_are_in_matlabs_terms():
+    reworded = loaded(HEAD).plugin.reworded
+    assert "from rand and randn" in reworded(SEED_MEND.format(rng="problem.rng"))
+    assert "the base workspace" in reworded(STATE_MEND)
 
 
 def reached(code, listed=None):

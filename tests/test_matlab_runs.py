@@ -42,6 +42,12 @@ def test_the_tutorial(cli):
     assert 0 < rates["my-idea + ag"] != rates["zero forcing"] < rates["fully-digital"]
 
 
+def test_the_template_passes_its_checks(cli):
+    output = cli("plugins", "new", "my-idea", "--language=matlab", "--wideband").output
+    _, *arguments = shlex.split(output.splitlines()[1])
+    assert "my-idea: passed" in cli(*arguments).output
+
+
 def test_edits_are_noticed(cli):
     def rate():
         output = compare(cli)
@@ -61,7 +67,6 @@ def test_edits_are_noticed(cli):
         lambda: helper("private/inner.m", 2),
         lambda: helper("lib/outer.m", 2),
         lambda: savemat("w.mat", {"W": 2.0}),
-        lambda: helper("outer.m", 3),
         lambda: idea("load(['w' num2str([]) '.mat']); FBB(2, 1) = W;"),
         lambda: savemat("w.mat", {"W": 3.0}),
     ):

@@ -12,10 +12,14 @@ from hpbench.errors import InputError
 from hpbench.registry.catalog import Registry
 
 
-def new_package(name: str, kind: str, parent: Path, wideband: bool = False) -> Path:
+def new_package(
+    name: str, kind: str, parent: Path, wideband: bool = False, language: str = "python"
+) -> Path:
     """`kind` names a template, as "channel-model" does."""
     if wideband and kind != "precoder":
         raise InputError("--wideband is for a precoder. In other kinds, set `wideband = True`.")
+    if language == "matlab" and kind != "precoder":
+        raise InputError("Only a precoder can be written in MATLAB. It may return combiners too.")
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]{0,30}([-_][A-Za-z0-9]{1,30}){0,5}", name):
         raise InputError(
             f"'{name}' cannot name a package. Use letters, digits and hyphens, as in my-idea."
@@ -34,6 +38,7 @@ def new_package(name: str, kind: str, parent: Path, wideband: bool = False) -> P
         "kind": kind,
         "wideband": wideband,
         "module": module,
+        "function": "_".join(words),
         "package": module.replace("_", "-"),
         "title": "".join(word.capitalize() for word in [*words, kind.rpartition("-")[2]]),
         "hpbench_version": __version__,
@@ -51,6 +56,8 @@ def new_package(name: str, kind: str, parent: Path, wideband: bool = False) -> P
         f"{module}.py": f"{'wideband-' * wideband}{kind}.py",
         f"tests/test_{'_'.join(words)}.py": "test.py",
     }
+    if language == "matlab":
+        files = {"scenario.toml": "scenario.toml", f"{facts['function']}.m": "precoder.m"}
     with tempfile.TemporaryDirectory(dir=parent, prefix=".") as scratch:
         for path, template in files.items():
             target = Path(scratch, name, path)

@@ -71,14 +71,24 @@ def _option_text(name: str, option: dict[str, Any]) -> str:
     show_default=True,
 )
 @click.option("--wideband", is_flag=True, help="A precoder that takes every subcarrier.")
-def new(name: str, kind: str, wideband: bool) -> None:
+@click.option(
+    "--language",
+    type=click.Choice(["python", "matlab"], case_sensitive=False),
+    default="python",
+    show_default=True,
+    help="With matlab, a precoder's .m file and a scenario.",
+)
+def new(name: str, kind: str, wideband: bool, language: str) -> None:
     """Write the folder NAME: an installable package with a working plugin and its test."""
     from hpbench.authoring.scaffold import new_package
 
-    folder = new_package(name, kind, Path(), wideband)
+    folder = new_package(name, kind, Path(), wideband, language)
+    first, plugin = f"pip install -e ./{folder}\n  hpbench plugins check {name}", ""
+    for function in folder.glob("*.m"):
+        first, plugin = f"hpbench plugins check {function}", f" --plugin {function}"
     click.echo(
-        f"Wrote {folder}/. Next:\n  pip install -e ./{folder}\n  hpbench plugins check {name}\n"
-        f"  hpbench compare {folder / 'scenario.toml'} --out results/{name}"
+        f"Wrote {folder}/. Next:\n  {first}\n"
+        f"  hpbench compare {folder / 'scenario.toml'}{plugin} --out results/{name}"
     )
 
 
@@ -113,7 +123,7 @@ def check(
     from hpbench.workers.processes import available_cores
     from hpbench.workflow.plan import plan_run, registry_with
 
-    if name and name.lower().endswith(".py"):
+    if name and name.lower().endswith((".py", ".m")):
         plugins, name = (*plugins, Path(name)), None
     registry = registry_with(plugins)
     entries = [entry for entry in registry.entries if not plugins or not entry.origin.installed]

@@ -20,8 +20,8 @@ plugin_option = click.option(
     "plugins",
     type=Path,
     multiple=True,
-    metavar="FILE.py",
-    help="Load this file's plugins too.",
+    metavar="FILE",
+    help="Load this .py or .m file's plugins too.",
 )
 
 
@@ -268,7 +268,7 @@ def replay(folder: Path, plugins: tuple[Path, ...], **execution: Any) -> None:
     "--step", is_flag=True, help="Stop at the start of each call, not only at an exception."
 )
 def debug(folder: Path, row: int, realization: int, plugins: tuple[Path, ...], step: bool) -> None:
-    """Run one design of DIR in this process, under Python's debugger."""
+    """Run one design of DIR in this process, under Python's debugger or MATLAB's."""
     from hpbench.scheduling.cells import FAULTS
     from hpbench.workflow.debug import debug
 

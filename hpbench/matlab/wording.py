@@ -37,8 +37,7 @@ def reworded(message: str) -> str:
     if "WRF" in message:
         message = message.replace("sys.connections", "sys.user_connections")
     message = re.sub(_SHAPE, _wrong_size, message)
-    # Once only, since `plugins check` quotes the referee.
-    if "wiring: " in message and "counted from 1" not in message:
+    if re.search(r"breaks the \S+ wiring: ", message):
         message = re.sub(_COUNTS, _from_one, message).replace(
             "wiring: ", "wiring, counted from 1: "
         )
