@@ -143,18 +143,23 @@ def test_sohrabi_yu_is_the_literal_one(wiring, subcarriers, bits):
 
 @pytest.mark.parametrize("wiring", [FULL, SUB], ids=lambda each: each.name)
 @pytest.mark.parametrize("bits", [None, 2])
-def test_sohrabi_yu_never_lowers_its_objective_on_the_stacked_channel(wiring, bits):
+@pytest.mark.parametrize("stack", ["modes", "channels"])
+def test_sohrabi_yu_never_lowers_its_objective_on_the_stacked_channel(wiring, bits, stack):
     batch = drawn(1, wiring=wiring, users=2, bs_rf_chains=5, subcarriers=2, phase_bits=bits)
-    covariance, wired = literal.covariance(batch.channels[0]), batch.connections
+    stacked = batch.channels[0]
+    if stack == "modes":
+        stacked = hermitian(np.linalg.svd(stacked).U[..., :2]) @ stacked
+    covariance, wired = literal.covariance(stacked), batch.connections
     alpha = batch.snr / wired.sum()
     expected, history = literal.sohrabi_yu_analog(covariance, alpha, wired, bits)
     assert np.diff(history).min() > -1e-12
-    analog = designed(SohrabiYuPrecoder(), batch).analog[0] * np.sqrt(20)
+    analog = designed(SohrabiYuPrecoder(stack=stack), batch).analog[0] * np.sqrt(20)
     assert analog == pytest.approx(expected, abs=1e-6)
 
     values = []
     for sweeps in range(1, 7):
-        v = designed(SohrabiYuPrecoder(tolerance=0, max_iterations=sweeps), batch).analog[0]
+        plugin = SohrabiYuPrecoder(stack=stack, tolerance=0, max_iterations=sweeps)
+        v = designed(plugin, batch).analog[0]
         values.append(np.linalg.slogdet(np.eye(5) + 20 * alpha * hermitian(v) @ covariance @ v)[1])
     assert values[-1] > values[0]
     assert all(later > earlier - 1e-12 for earlier, later in pairwise(values))

@@ -1,7 +1,7 @@
 """Analog matrices by coordinate ascent on a log-determinant (Sohrabi and Yu 2016 and 2017)."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -34,6 +34,14 @@ class SohrabiYuOptions(Options):
     max_iterations: int = Field(100, ge=1, description="Stop after this many sweeps.")
 
 
+class SohrabiYuPrecoderOptions(SohrabiYuOptions):
+    stack: Literal["modes", "channels"] = Field(
+        "modes",
+        description="What the covariance of several users is of: each one's strongest modes, one "
+        "for each stream, or their whole channels. For the paper's one antenna they are the same.",
+    )
+
+
 class Analog(NamedTuple):
     matrix: Array
     sweeps: Array
@@ -48,7 +56,7 @@ class SohrabiYuPrecoder(Precoder):
     wideband = True
     architectures = ARCHITECTURES
     citation = CITATION
-    Options = SohrabiYuOptions
+    Options = SohrabiYuPrecoderOptions
 
     def design_batch(self, batch: Batch) -> Precoding:
         thin, several = batch.low_rank, batch.system.users > 1
@@ -58,8 +66,10 @@ class SohrabiYuPrecoder(Precoder):
             ideal = _wmmse(batch, thin.rows, ideal) if several else ideal
             analog = _spanning(batch, ideal[:, 0])
         else:
-            # The stacked channel's covariance, with the power shared evenly among the chains.
-            analog = _swept(batch, covariance_root(thin.rows) * np.sqrt(batch.snr), self.options)
+            # Uncut, a strong user's spare modes take the chains that a weak user needs.
+            modes = batch.system.streams if several and self.options.stack == "modes" else None
+            root = covariance_root(thin.rows[..., :modes, :])
+            analog = _swept(batch, root * np.sqrt(batch.snr), self.options)
 
         inputs = orthonormalizer(analog.matrix)[:, None]
         basis = analog.matrix[:, None] @ inputs
