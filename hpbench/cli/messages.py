@@ -28,6 +28,13 @@ class Application(click.Group):
             except (InputError, RunError, OSError) as error:
                 click.echo(f"Error: {printable(str(error))}", err=True)
                 ctx.exit(2)
+            except MemoryError:
+                click.echo(
+                    "Error: The memory ran out. Use fewer --workers, antennas, paths or "
+                    "subcarriers, or allow the process more. What was finished is stored.",
+                    err=True,
+                )
+                ctx.exit(2)
             except KeyboardInterrupt:
                 click.echo(
                     "\nInterrupted. Run it again, with no --fresh, to go on from what is stored.",
