@@ -1,4 +1,4 @@
-"""The built-in algorithms on a band and with any number of chains, called by hand."""
+"""The built-in algorithms on a band and with any number of chains."""
 
 import json
 from dataclasses import replace
@@ -11,7 +11,8 @@ from hpbench import Batch, Bound, Paths, System, toolbox
 from hpbench.channels.block import Block
 from hpbench.interfaces.problem import random_generator
 from hpbench_plugins.algorithms import mo_altmin
-from support import DATA, REGISTRY, drawn, system_of
+from hpbench_plugins.algorithms._polar import polar_factor
+from support import DATA, REGISTRY, drawn, rates_of, system_of
 
 REFERENCE = DATA / "reference"
 ROWS = json.loads((REFERENCE / "wideband-rates.json").read_text())
@@ -196,3 +197,33 @@ def test_bd_hears_both_polarisations_of_one_path():
     h = arrivals @ np.fft.fft(np.eye(8))[:2]
     batch = Batch(channels=h[None, None, None], system=system, snr=SNR)
     assert rates("bd", batch) == pytest.approx(rates("fully-digital", batch))
+
+
+def test_fully_digital_on_an_estimate_has_the_rates_from_outside():
+    stored, system = np.load(REFERENCE / "estimate.npz"), system_of(4, 64, 16, 2, 2)
+    block = Block(stored["H"], system.bs_array, system.user_array, estimate=stored["estimate"])
+    found = rates_of("fully-digital", system, block, [(None, 10)])[0]
+    np.testing.assert_allclose(found, stored["fully_digital"], rtol=1e-8)
+
+
+@pytest.mark.parametrize("name", ["cwap", "pe-altmin", "bd", "fully-digital"])
+def test_the_wmmse_stage_never_lowers_a_schemes_rate(name):
+    system, settings = banded(system_of(), 3), [(1, -10), (2, 30)]
+    block = drawn(system, 3)
+    own, staged = (
+        rates_of({"precoder": name} | stage, system, block, settings)
+        for stage in ({"digital": "rzf"} if name == "cwap" else {}, {"digital": "wmmse"})
+    )
+    assert (staged >= own * (1 - 1e-10)).all()
+
+
+@pytest.mark.parametrize("subcarriers", [1, 8])
+@pytest.mark.parametrize(("rows", "columns"), [(2, 2), (4, 5), (8, 16), (16, 16)])
+def test_the_polar_factor_is_the_svds_however_small_the_singular_values(rows, columns, subcarriers):
+    shape = (12, subcarriers, rows, columns, 2)
+    normal = np.random.default_rng(0).normal(size=shape).view(complex)[..., 0]
+    left, _, right = np.linalg.svd(normal, full_matrices=False)
+    values = np.geomspace(1, np.geomspace(1, 1e-4, 12), rows).T[:, None, None]
+    values[-2, ..., -1] = values[-1] = 0
+    found = polar_factor(left * (7 * values) @ right)
+    np.testing.assert_allclose(found, left * (values > 0) @ right, atol=1e-11)

@@ -9,6 +9,7 @@ import numpy as np
 from hpbench.interfaces.paths import Paths, map_paths
 from hpbench.interfaces.system import System
 from hpbench.toolbox import Array, LowRank, hermitian, low_rank, steering_vectors
+from hpbench.toolbox.lowrank import low_rank_of_small
 
 _ENTRIES_AT_ONCE = 2**20
 
@@ -36,33 +37,26 @@ def matrices_of_paths(paths: Paths, system: System) -> Array:
 def low_rank_of_paths(paths: Paths, system: System, tolerance: float) -> LowRank:
     """The thin SVD of `matrices_of_paths`, which few paths give without those being formed."""
     slices = _slices(system.subcarriers, _entries(paths, system))
-    return _joined([_low_rank_at(paths, system, some, tolerance) for some in slices])
+    count = paths.gains.shape[-1]
+    if system.subcarriers == 1 or system.beam_squint or count >= system.bs_antennas:
+        return _joined([_low_rank_at(paths, system, some, tolerance) for some in slices])
+    # Without squint all subcarriers leave along the same few vectors, so work within their span.
+    span, triangle = np.linalg.qr(paths.departures(system.bs_array)[:, None])
+    cores = (_arrivals(paths, system, some, slice(None)) @ hermitian(triangle) for some in slices)
+    inner = _joined([low_rank_of_small(core, tolerance) for core in cores])
+    return replace(inner, rows=inner.rows @ hermitian(span))
 
 
 def _low_rank_at(paths: Paths, system: System, subcarriers: slice, tolerance: float) -> LowRank:
-    count, narrow = paths.gains.shape[-1], system.subcarriers == 1
-    if not (narrow or system.beam_squint) and count < system.bs_antennas:
-        # All subcarriers leave along the same few vectors, so work within their span.
-        left, right = _factors(paths, system, subcarriers, slice(None))
-        span, triangle = np.linalg.qr(hermitian(right))
-        inner = _low_rank_of_product(left, hermitian(triangle), tolerance)
-        return replace(inner, rows=inner.rows @ hermitian(span))
-    if count <= system.user_antennas:
-        return _low_rank_of_product(*_factors(paths, system, subcarriers, slice(None)), tolerance)
-    matrices = _sum_of_paths(paths, system, subcarriers)
-    if not narrow:
-        return low_rank(matrices, tolerance)
-    # The basis sets the singular vectors' arbitrary phases, which a plugin's rates can depend on.
-    basis = np.linalg.qr(_factors(paths, system, subcarriers, slice(system.user_antennas))[0]).Q
-    inner = low_rank(hermitian(basis) @ matrices, tolerance)
-    return replace(inner, left=basis @ inner.left)
-
-
-def _low_rank_of_product(left: Array, right: Array, tolerance: float) -> LowRank:
-    if left.shape[-1] > left.shape[-2]:
-        return low_rank(left @ right, tolerance)
+    few = paths.gains.shape[-1] <= system.user_antennas
+    if system.subcarriers > 1 and not few:
+        return low_rank(_sum_of_paths(paths, system, subcarriers), tolerance)
+    # With many paths this basis saves nothing, but it sets the singular vectors' arbitrary phases,
+    # which a narrowband plugin's rates can depend on.
+    left, right = _factors(paths, system, subcarriers, slice(system.user_antennas))
     basis, triangle = np.linalg.qr(left)
-    inner = low_rank(triangle @ right, tolerance)
+    seen = triangle @ right if few else hermitian(basis) @ _sum_of_paths(paths, system, subcarriers)
+    inner = low_rank(seen, tolerance)
     return replace(inner, left=basis @ inner.left)
 
 
@@ -85,19 +79,32 @@ def _sum_of_paths(paths: Paths, system: System, subcarriers: slice) -> Array:
 
 def _factors(paths: Paths, system: System, subcarriers: slice, some: slice) -> tuple[Array, Array]:
     """A (B, K, U, rx, P) and B (B, K or 1, U, P, tx), whose product is the sum of `some` paths."""
+    azimuth, elevation = (
+        a[:, None, :, some] for a in (paths.departure_azimuth, paths.departure_elevation)
+    )
+    departures = steering_vectors(system.bs_array, azimuth, elevation, _ratios(system, subcarriers))
+    return _arrivals(paths, system, subcarriers, some), hermitian(departures)
+
+
+def _arrivals(paths: Paths, system: System, subcarriers: slice, some: slice) -> Array:
+    """The users' steering vectors times the paths' gains: (B, K, U, rx, P)."""
     scale = math.sqrt(system.user_antennas * system.bs_antennas / paths.gains.shape[-1])
     paths = map_paths(paths, lambda field: field[:, None, :, some])
-    offsets = system.offsets_hz[subcarriers, None, None]
     delays = 0.0 if paths.delays is None else paths.delays
-    gains = paths.gains * np.exp(-2j * np.pi * offsets * delays)
-    ratio = 1 + offsets / (1e9 * system.carrier_ghz) if system.beam_squint else 1.0
+    gains = paths.gains * np.exp(-2j * np.pi * system.offsets_hz[subcarriers, None, None] * delays)
     arrivals = steering_vectors(
-        system.user_array, paths.arrival_azimuth, paths.arrival_elevation, ratio
+        system.user_array,
+        paths.arrival_azimuth,
+        paths.arrival_elevation,
+        _ratios(system, subcarriers),
     )
-    departures = steering_vectors(
-        system.bs_array, paths.departure_azimuth, paths.departure_elevation, ratio
-    )
-    return arrivals * (scale * gains[..., None, :]), hermitian(departures)
+    return np.asarray(arrivals * (scale * gains[..., None, :]))
+
+
+def _ratios(system: System, subcarriers: slice) -> Array | float:
+    """What multiplies each subcarrier's steering phases."""
+    offsets = system.offsets_hz[subcarriers, None, None]
+    return 1 + offsets / (1e9 * system.carrier_ghz) if system.beam_squint else 1.0
 
 
 def _entries(paths: Paths, system: System) -> int:

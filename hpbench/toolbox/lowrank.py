@@ -54,12 +54,19 @@ def low_rank(channels: Array | LowRank, tolerance: float | None = None) -> LowRa
     channels = np.asarray(channels, dtype=complex)
     triangle = np.asarray(np.linalg.qr(hermitian(channels), mode="r"))
     left, values, _ = np.linalg.svd(hermitian(triangle), full_matrices=False)
+    left, values = _cut(left, values, tolerance)
+    return LowRank(left=left, values=values, rows=hermitian(left) @ channels, tolerance=tolerance)
+
+
+def low_rank_of_small(matrices: Array, tolerance: float) -> LowRank:
+    """`low_rank` by one SVD, which is faster unless the matrices are much wider than high."""
+    right, values, left = np.linalg.svd(matrices.mT, full_matrices=False)
+    left, values = _cut(left.mT, values, tolerance)
+    rows = right.mT[..., : values.shape[-1], :] * values[..., None]
+    return LowRank(left=left, values=values, rows=rows, tolerance=tolerance)
+
+
+def _cut(left: Array, values: Array, tolerance: float) -> tuple[Array, Array]:
     real = values > tolerance * np.linalg.norm(values, axis=-1, keepdims=True)
     rank = max(1, int(real.sum(-1).max()))
-    left = (left * real[..., None, :])[..., :rank]
-    return LowRank(
-        left=left,
-        values=(values * real)[..., :rank],
-        rows=hermitian(left) @ channels,
-        tolerance=tolerance,
-    )
+    return (left * real[..., None, :])[..., :rank], (values * real)[..., :rank]
