@@ -17,7 +17,8 @@ SEED = 2
 REALIZATIONS = 20
 SNRS = [-20, -10, 0, 10, 20]
 
-FULL = [{"precoder": name} for name in ("cwap", "bd", "pe-altmin", "omp", "mo-altmin", "sohrabi-yu")]
+FITS = ("pe-altmin", "omp", "mo-altmin")
+FULL = [{"precoder": name} for name in ("cwap", "bd", *FITS, "sohrabi-yu")]
 # Where a paper leaves the users fully digital, they get the strongest hybrid combiner.
 USERS = {"combiner": "sohrabi-yu"}
 SUB = [{"precoder": "sub-altmin"} | USERS, {"precoder": "sohrabi-yu"}]
@@ -27,12 +28,9 @@ SIC = {"precoder": "sic"} | USERS
 
 def schemes(rivals, architecture="fully-connected", user_architecture="fully-connected"):
     """rate-ascent and the rivals, all with the same wiring."""
-    staged = []
-    for rival in rivals:
-        staged.append(rival | {"digital": "wmmse"})
-        if rival["precoder"] in ("pe-altmin", "omp", "mo-altmin"):
-            # The baseband step gives a fit's analog combiners a better target.
-            staged.append(staged[-1] | {"precoder_options": {"baseband": "bd"}})
+    # The baseband step gives a fit's analog combiners a better target.
+    fits = {name: {"precoder_options": {"baseband": "bd"}} for name in FITS}
+    staged = [rival | fits.get(rival["precoder"], {}) | {"digital": "wmmse"} for rival in rivals]
     wiring = {"architecture": architecture, "user_architecture": user_architecture}
     ours = {"precoder": "rate-ascent", "label": "rate-ascent"}
     return [scheme | wiring for scheme in (ours, *rivals, *staged)]
@@ -48,7 +46,9 @@ def shipped(name, channel=None, **system):
 def small(channel=None, **system):
     """4 users on 64 and 8 antennas, where a band is cheap."""
     sizes = {"bs_antennas": 64, "user_antennas": 8, "users": 4, "rf_chains": 2, "streams": 2}
-    usual = {"phase_bits": [1, 3], "snr_db": [-10, 10], "bandwidth_ghz": 2}
+    usual = {"phase_bits": [1, 3], "snr_db": [-10, 10]}
+    if "subcarriers" in system:
+        usual["bandwidth_ghz"] = 2
     return {"system": sizes | usual | system, "channel": channel or {}}
 
 

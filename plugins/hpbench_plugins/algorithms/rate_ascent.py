@@ -4,6 +4,7 @@ This file has its start and its finish, and `_uplink.py` the search between them
 docs/rate-ascent.md gives the method.
 """
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,11 +17,13 @@ from hpbench.toolbox import (
     baseband_step,
     hermitian,
     least_squares,
+    low_rank,
     orthonormal_basis,
     user_rates,
 )
 from hpbench_plugins.algorithms import cwap, wmmse
 from hpbench_plugins.algorithms._annealing import Annealer, SwitchedAnnealer
+from hpbench_plugins.algorithms._denoising import denoised
 from hpbench_plugins.algorithms._uplink import Uplink, rounding_loss
 from hpbench_plugins.algorithms.ag import AdaptiveGradient
 
@@ -49,6 +52,9 @@ class RateAscentOptions(Options):
     )
     max_subcarriers: int = Field(
         64, ge=1, description="The most subcarriers that the analog matrices are chosen on."
+    )
+    denoise: bool = Field(
+        True, description="With csi_error_db, first clean the estimate where it is sparse in angle."
     )
     stream_price: float = Field(
         1.5,
@@ -80,18 +86,18 @@ class Design:
         return Design(*(np.where(chosen, mine.T, theirs.T).T for mine, theirs in pairs))
 
 
-def cwap_columns(batch: Batch) -> Array:
+def cwap_columns(thin: LowRank, system: System, snr: float) -> Array:
     """cwap's unquantised analog precoder, with the chains dealt out to the users in turn."""
-    users, streams, chains = batch.system.users, batch.system.streams, batch.system.bs_rf_chains
+    users, streams, chains = system.users, system.streams, system.bs_rf_chains
     each = -(-chains // users)
-    columns = cwap.analog_columns(_centre(batch.low_rank), each, batch.snr / (users * streams))
+    columns = cwap.analog_columns(_centre(thin), each, snr / (users * streams))
     turns = np.arange(each) * users + np.arange(users)[:, None]
     return columns[..., turns.ravel() < chains]
 
 
-def cwap_with_ag(batch: Batch) -> Design:
-    """cwap + ag for the centre subcarrier and full wiring. `batch.prepared` is `cwap_columns`."""
-    analog = batch.quantize(batch.prepared)
+def cwap_with_ag(batch: Batch, columns: Array) -> Design:
+    """cwap + ag from `cwap_columns`, for the centre subcarrier and full wiring."""
+    analog = batch.quantize(columns)
     baseband = baseband_step(_centre(batch.low_rank), analog, batch.system.streams)
     precoding = Precoding(analog, baseband.digital, target=baseband.target)
     combiner, combiner_batch = AdaptiveGradient(), batch.for_combiner()
@@ -151,17 +157,24 @@ class RateAscent(Precoder):
     wideband = True
     architectures = ("fully-connected", "sub-connected", "dynamic")
 
-    def prepare(self, batch: Batch) -> Array:
-        return cwap_columns(batch)
+    def prepare(self, batch: Batch) -> tuple[LowRank, Array]:
+        system = batch.system
+        if self.options.denoise and system.csi_error_db is not None:
+            thin = low_rank(denoised(batch.channels, system, system.csi_error_db))
+        else:
+            thin = batch.low_rank
+        return thin, cwap_columns(thin, system, batch.snr)
 
     def design_batch(self, batch: Batch) -> Precoding:
-        system, options = batch.system, self.options
+        system, options, batch = batch.system, self.options, copy.copy(batch)
+        # From here on, the channels are those that `prepare` believes in.
+        batch.low_rank, columns = batch.prepared
         rounds, refinements = _schedule(options, system)
         price = options.stream_price * rounding_loss(system.phase_bits)
         band = batch.low_rank.rows.shape[1]
         searched = min(band, options.max_subcarriers)
 
-        start = cwap_with_ag(batch)
+        start = cwap_with_ag(batch, columns)
         station = _annealer(batch, start.precoder_analog, batch.rngs)
         users = _annealer(batch.for_combiner(), start.combiner_analog, batch.rngs)
         # A round is costly and only has to get near, so it makes do with fewer subcarriers.
