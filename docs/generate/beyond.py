@@ -2,19 +2,21 @@
 
 import itertools
 import json
+import runpy
 
-from common import REFERENCE, SIZES, SWEEPS, gap_text, row, run, signed, standing, table
+from common import REFERENCE, ROOT, gap_text, row, run, signed, standing, table
 
 OURS = "rate-ascent"
+STAGE = ", wmmse stage"
+BITS = ("1 bit", "2 bits", "3 bits")
 PUBLISHED_CURVE = json.loads((REFERENCE / "single-user-curve.json").read_text())
 
 
 def headline():
-    schemes = (OURS, "pe-altmin + bd", "cwap + ag", "pe-altmin", "capacity")
+    staged = [name + stage for name in ("pe-altmin", "cwap + ag") for stage in (STAGE, "")]
+    schemes = (OURS, "sohrabi-yu", *staged, "capacity")
     rows = [[scheme, *_shares(scheme, [4], ".0%"), _milliseconds(scheme)] for scheme in schemes]
-    return table(
-        ["Share of the fully-digital rate", "1 bit", "2 bits", "3 bits", "Time (ms)"], rows
-    )
+    return table(["Share of the fully-digital rate", *BITS, "Time (ms)"], rows)
 
 
 def shares():
@@ -24,35 +26,53 @@ def shares():
         key=lambda scheme: -row(results, scheme, streams=4, phase_bits=3)["share"],
     )
     rows = [[scheme, *_shares(scheme, [4, 2], ".3f"), _milliseconds(scheme)] for scheme in schemes]
-    header = [
-        f"{streams} streams, {bits}" for streams in (4, 2) for bits in ("1 bit", "2 bits", "3 bits")
-    ]
+    header = [f"{streams} streams, {bits}" for streams in (4, 2) for bits in BITS]
     widest = max(line["share_ci95"] for line in results.summary)
     text = table(["Scheme", *header, "Time (ms)"], rows)
-    return f"{text}\n\nNo 95% interval is wider than ±{widest:.3f}."
+    count = results.summary[0]["realizations"]
+    return f"{text}\n\nOver {count:,} channels. No 95% interval is wider than ±{widest:.3f}."
+
+
+def lead():
+    cases = [("beyond-paper", rival, 10) for rival in ("cwap + ag", "pe-altmin", "omp")]
+    rows = []
+    for name, rival, snr_db in (*cases, ("rivals-snr", "cwap + ag", -10)):
+        cells = []
+        for bits in (1, 2, 3):
+            point = {"streams": 4, "phase_bits": bits, "snr_db": snr_db}
+            published, staged, ours = (
+                row(run(name), scheme, **point)["sum_rate"]
+                for scheme in (rival, rival + STAGE, OURS)
+            )
+            cells += [f"{staged - published:.1f}", f"{ours - staged:.1f}"]
+        rows.append([rival, signed(snr_db, "d").lstrip("+"), *cells])
+    header = [f"{bits}: {part}" for bits in BITS for part in ("digital", "analog")]
+    return table(["Lead over", "SNR (dB)", *header], rows)
 
 
 def rivals():
-    rows, exceptions = [], []
-    for name in (*SWEEPS, "clustered", "rayleigh"):
-        results, worst, leads = run(f"rivals-{name}"), [], []
+    rows, exceptions, counts = [], [], set()
+    for name, _ in runpy.run_path(str(ROOT / "benchmarks" / "rivals.py"))["scenarios"]():
+        results, worst = run(f"rivals-{name}"), []
+        counts |= {line["realizations"] for line in results.summary}
         others = [scheme for scheme in results.schemes if scheme != OURS]
         for point in results.points:
             gaps = {rival: results.difference(OURS, rival, **point) for rival in others}
-            best = min(gaps, key=lambda rival: gaps[rival].mean)
             behind = [rival for rival, gap in gaps.items() if gap.clear and gap.mean < 0]
-            worst.append(gaps[behind[0] if behind else best])
-            leads.append(gaps[best].mean / row(results, best, **point)["sum_rate"])
-            place = [point[key] for key in (*SIZES, "phase_bits", "snr_db")]
-            exceptions += [[name, rival, *place, gap_text(gaps[rival])] for rival in behind]
-        span = f"{signed(min(leads), '.1%')} to {signed(max(leads), '.1%')}"
-        rows.append([name, len(worst), *standing(worst), span])
-    header = ["Sweep", "Points", "Ahead", "Not clear", "Behind", "Lead over the best rival"]
+            worst.append(gaps[min(behind or others, key=lambda rival: gaps[rival].mean)])
+            place = _place(results, point)
+            exceptions += [[name, rival, place, gap_text(gaps[rival])] for rival in behind]
+        published = [scheme for scheme in others if STAGE not in scheme]
+        spans = _span(results, published), _span(results, others)
+        rows.append([name, len(worst), *standing(worst), *spans])
+    header = ["Sweep", "Points", "Ahead", "Not clear", "Behind"]
+    header += ["Lead over the best as published", "With the wmmse stage"]
     verdict = "No rival is clearly ahead at any point."
     if exceptions:
-        columns = ["Sweep", "Rival", "N_BS", "N_U", "U", "M", "N_S", "Bits", "SNR (dB)", "bit/s/Hz"]
-        verdict = f"These rivals are clearly ahead:\n\n{table(columns, exceptions, words=2)}"
-    return f"{table(header, rows)}\n\n{verdict}"
+        columns = ["Sweep", "Rival", "Point", "bit/s/Hz"]
+        verdict = f"These rivals are clearly ahead:\n\n{table(columns, exceptions, words=3)}"
+    channels = " or ".join(map(str, sorted(counts)))
+    return f"{table(header, rows)}\n\nEach point has {channels} channels. {verdict}"
 
 
 def single_user():
@@ -69,6 +89,20 @@ def single_user():
     ]
     header = [f"{signed(point['snr_db'], 'd')} dB" for point in results.points]
     return table(["Ours / published (bit/s/Hz)", *header], rows)
+
+
+def _span(results, rivals):
+    """The least and the most by which rate-ascent leads each point's best rival."""
+    leads = []
+    for point in results.points:
+        ours, *theirs = (results.values(scheme, **point).mean() for scheme in (OURS, *rivals))
+        leads.append(ours / max(theirs) - 1)
+    return f"{signed(min(leads), '.1%')} to {signed(max(leads), '.1%')}"
+
+
+def _place(results, point):
+    swept = [key for key in point if any(other[key] != point[key] for other in results.points)]
+    return ", ".join(f"{key} = {point[key]}" for key in swept)
 
 
 def _shares(scheme, streams, form):
