@@ -175,3 +175,10 @@ def test_interference_loss_is_zero_for_block_diagonalisation_and_not_for_a_fit()
         for name in ("fully-digital", "pe-altmin")
     ]
     assert losses[0].max() < 1e-9 < 1 < losses[1].min()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_stream_that_has_faded_to_nothing_has_no_direction():
+    """WMMSE leaves such columns behind when it switches a stream off."""
+    basis = toolbox.orthonormal_basis(np.array([[1, 1e-310], [0, 1e-310j], [0, 0]]))
+    np.testing.assert_allclose(abs(basis), [[1, 0], [0, 0], [0, 0]])

@@ -26,8 +26,8 @@ def squared_norm(matrices: Array) -> Array:
 
 
 def inverse_or_zero(values: Array) -> Array:
-    """1/x for positive x, and 0 for 0."""
-    return np.asarray(np.divide(1.0, values, out=np.zeros(np.shape(values)), where=values > 0))
+    """1/x for positive x, and 0 for 0 or an x so near it that 1/x could overflow."""
+    return np.asarray(np.divide(1.0, values, out=np.zeros(np.shape(values)), where=values > 1e-300))
 
 
 def over_band(matrices: Array, leading: tuple[int, ...], axes: int = 2) -> Array:
