@@ -40,7 +40,9 @@ def shipped(name, channel=None, **system):
     """A shipped scenario's system and channel, with some keys changed."""
     scenario = tomllib.loads((SCENARIOS / f"{name}.toml").read_text(encoding="utf-8"))
     kept = {key: scenario[key] for key in ("case", "channel") if key in scenario}
-    return kept | {"system": scenario["system"] | system} | ({"channel": channel} if channel else {})
+    return (
+        kept | {"system": scenario["system"] | system} | ({"channel": channel} if channel else {})
+    )
 
 
 def small(channel=None, **system):
@@ -56,7 +58,7 @@ def scenarios():
     """By name, each with its schemes."""
     full, sub = schemes(FULL), schemes(SUB, "sub-connected")
     both_sub = schemes([{"precoder": r["precoder"]} for r in SUB], "sub-connected", "sub-connected")
-    cdl = {"model": "cdl", "profile": ["A", "B", "C", "D", "E"]}
+    cdl = {"model": "cdl", "profile": ["A", "C", "D"]}
     clustered, rayleigh = {"model": "clustered"}, {"model": "rayleigh"}
     every = {"phase_bits": [1, 2, 3, "ideal"], "snr_db": [-10, 10, 30]}
     sweeps = {
@@ -69,7 +71,8 @@ def scenarios():
         "rayleigh": (shipped("paper-snr", rayleigh, snr_db=[-10, 10]), full),
         "imperfect-csi": (shipped("imperfect-csi", csi_error_db=[-20, -10, -5, -2]), full),
         "rf-chains": (small(bs_rf_chains=[8, 11, 16], phase_bits=[2, "ideal"]), full),
-        "wideband": (small(subcarriers=16), full),
+        "wideband": (shipped("wideband", snr_db=[-10, 10]), full),
+        "beam-squint": (shipped("beam-squint", bandwidth_ghz=[10, 60], beam_squint=True), full),
         "cdl": (small(cdl, subcarriers=16, bandwidth_ghz=0.4, phase_bits=3, snr_db=10), full),
         "architectures-full": (shipped("architectures"), schemes([*FULL, PARK])),
         "architectures-sub": (shipped("architectures"), schemes([*SUB, PARK], "sub-connected")),

@@ -10,6 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import ascent
 import band
 import commands
 import designs
@@ -25,6 +26,8 @@ PARTS = {
     "subcarriers": band.many_subcarriers,
     "growth": growth.figures,
     "designs": designs.figures,
+    "slow-search": ascent.slow_search,
+    "coarse-phases": ascent.coarse_phases,
     "large-file": commands.large_file,
     "matlab": matlab_bridge.figures,
 }

@@ -74,7 +74,7 @@ def test_the_scenario_example(cli):
 
 def test_the_rivals_scenarios_are_valid(cli):
     rivals = runpy.run_path(str(ROOT / "benchmarks" / "rivals.py"))
-    scenario = dict(rivals["scenarios"]())["user-antennas-b"] | {"scheme": rivals["SCHEMES"]}
+    scenario = dict(rivals["scenarios"]())["user-antennas-b"]
     scenario["case"] = scenario["case"][:1]
     results = hpbench.compare(scenario, realizations=2, workers=1)
     assert {row["kind"] for row in results.summary} == {"hybrid"}

@@ -17,6 +17,7 @@ BLOCKS = {
         paper.discrepancies,
         beyond.headline,
         beyond.shares,
+        beyond.lead,
         beyond.rivals,
         beyond.single_user,
     )

@@ -47,8 +47,8 @@ class RateAscentOptions(Options):
     refinements: int | None = Field(
         None,
         ge=0,
-        description="Steps of both ends together, after the rounds. Left out: 24, or 8 at one bit. "
-        "0 gives the design of release 0.1.0.",
+        description="Steps of both ends together, after the rounds. Left out: 24; 8 at one bit; "
+        "48 at two or three bits on one subcarrier. 0 gives the design of release 0.1.0.",
     )
     max_subcarriers: int = Field(
         64, ge=1, description="The most subcarriers that the analog matrices are chosen on."
@@ -139,11 +139,14 @@ def _annealer(end: Batch, analog: Array, rngs: list[np.random.Generator]) -> Ann
 
 def _schedule(options: RateAscentOptions, system: System) -> tuple[int, int]:
     """The rounds and the refinements."""
-    rounds, refinements = (8, 0) if options.refinements == 0 else (2, options.refinements or 24)
+    # A coarse grid has the most local maxima to get past, and on one subcarrier steps are cheap.
+    coarse = system.phase_bits in (2, 3) and system.subcarriers == 1
+    rounds, refinements = 8 if options.refinements == 0 else 2, 48 if coarse else 24
     if system.phase_bits == 1:
         # Which streams to drop matters most here, and only the rounds decide that.
-        rounds = 8 * min(system.streams, 4)
-        refinements = 8 if options.refinements is None else refinements
+        rounds, refinements = 8 * min(system.streams, 4), 8
+    if options.refinements is not None:
+        refinements = options.refinements
     return options.rounds or rounds, refinements
 
 
