@@ -130,7 +130,7 @@ def test_debug_enters_octaves_debugger(cli):
     idea("secret = 6 * 7;\nFBB = FBB(99);")
     assert "stopped at line 5 of idea.m" in compare(cli, status=1)
     debug = ["debug", "results/s", "--row=1", "--realization=0", "--plugin=idea.m"]
-    output = hpbench(*debug, input="secret\ndbquit\n", status=1)
+    output = hpbench(*debug, input="secret", status=1)
     assert "secret = 42" in output and "line 5 of idea.m" in output
     idea("disp('mended');")
     output = hpbench(*debug, "--step", input="size(H, 2) * 100\ndbcont\n")

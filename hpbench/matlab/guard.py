@@ -23,7 +23,7 @@ def guard(folder: str, command: list[str]) -> None:
         command,
         stdin=subprocess.DEVNULL,
         start_new_session=True,
-        preexec_fn=_die_with_parent if sys.platform == "linux" else None,
+        preexec_fn=DIE_WITH_PARENT,
     )
 
     def end_after(wait: Callable[[], object]) -> None:
@@ -45,13 +45,15 @@ def guard(folder: str, command: list[str]) -> None:
 
 
 def _die_with_parent() -> None:
-    """In case this program is itself killed."""
+    """In case the parent is killed, and so cannot end it."""
     with suppress(ImportError, OSError, AttributeError):
         import ctypes
 
         parent_death_signal = 1
         ctypes.CDLL(None).prctl(parent_death_signal, signal.SIGKILL)
 
+
+DIE_WITH_PARENT = _die_with_parent if sys.platform == "linux" else None
 
 if __name__ == "__main__":
     guard(sys.argv[1], sys.argv[2:])

@@ -8,14 +8,17 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import weakref
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from scipy.io import loadmat, savemat
 
 from hpbench.interfaces.foreign import ForeignError
+from hpbench.matlab.guard import DIE_WITH_PARENT
 from hpbench.matlab.programs import Program
 
 SERVER = Path(__file__).with_name("hpbench_serve.m")
@@ -81,12 +84,19 @@ class Interpreter:
         """In a second interpreter, on this terminal. None if the function did not finish."""
         self._write(request)
         statement = f"{SERVER.stem}('{'step' if step else 'error'}')"
-        subprocess.run(
+        debugger = subprocess.Popen(
             self.program.command(statement, interactive=True),
             cwd=self._code_folder("debugging", {}),
             env=self._environment,
-            check=False,
+            stdin=None if os.isatty(0) else subprocess.PIPE,
+            bufsize=0,
+            preexec_fn=DIE_WITH_PARENT,
         )
+        threading.Thread(target=_type_into, args=[debugger.stdin], daemon=True).start()
+        try:
+            debugger.wait()
+        finally:
+            debugger.kill()
         reply = self._folder / "reply.mat"
         return dict(loadmat(reply)) if reply.exists() else None
 
@@ -141,6 +151,13 @@ class Interpreter:
             how = f"signal {status - 128}"
         what = f"ended {name}" if self._turn else f"could not start {name}, {self.program.path}"
         return f"{what} ({how})\n\n{last_words}".strip()
+
+
+def _type_into(debugger: IO[bytes] | None) -> None:
+    """Pass piped commands on, and then quit: at the end of its input Octave prompts for ever."""
+    with suppress(OSError):
+        while debugger:
+            debugger.write(os.read(0, 4096) or b"\ndbquit\n")
 
 
 def _stop(guard: "subprocess.Popen[bytes]") -> None:
