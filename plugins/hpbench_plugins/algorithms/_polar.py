@@ -19,13 +19,13 @@ def polar_factor(matrices: Array) -> Array:
     # Not by the batch's length, which must not change even the rounding.
     if rows <= 4 and subcarriers < 8:
         return _by_svd(matrices).reshape(shape)
-    # Each of these numbers is the least that some count of steps settles.
-    passes = (0.4, 0.17, 0.01) if rows <= 8 else (0.028, 0.4, 0.01)
+    # A pass's number is the least singular value that some count of steps settles.
     if rows <= 4:
         # BLAS multiplies small matrices much faster in real numbers.
-        real, unsettled = _newton_schulz(*_scaled(real_form(matrices), rows), passes)
+        real, unsettled = _newton_schulz(*_scaled(real_form(matrices), rows), (0.17,))
         factor = np.ascontiguousarray(real[:, ::2]).view(complex)
     else:
+        passes = (0.4, 0.17, 0.01) if rows <= 8 else (0.028, 0.4, 0.01)
         factor, unsettled = _newton_schulz(*_scaled(matrices, rows), passes)
     if len(unsettled):
         factor[unsettled] = _by_svd(matrices[unsettled])
@@ -67,7 +67,7 @@ def _newton_schulz(factor: Array, gram: Array, passes: tuple[float, ...]) -> tup
 
 
 def _gram(matrices: Array) -> Array:
-    if np.iscomplexobj(matrices):
+    if matrices.dtype == complex:
         return np.asarray(matrices @ hermitian(matrices))
     # The copy keeps NumPy from a BLAS routine that is slower at these sizes.
     return np.asarray(matrices @ matrices.mT.copy())
