@@ -116,7 +116,8 @@ class DaskBackend:
             with warnings.catch_warnings():
                 # Dask's advice, to scatter it, would lose the files along with a worker.
                 warnings.filterwarnings("ignore", "Sending large graph")
-                self._parcels.append(self._submit(bytes, pickle.dumps(parcel)))
+                first = len(self._parcels) + 1  # or it would wait behind the jobs that lack it
+                self._parcels.append(self._submit(bytes, pickle.dumps(parcel), priority=first))
 
     def _send(self, errand: _Errand, priority: int = 0) -> None:
         given = [_PYTHON, hpbench_digest(), numerical_libraries(), errand.payload, [*self._parcels]]
