@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from hpbench.report import scales
 from hpbench.report.chart import INK, Chart, Curve, Style
-from hpbench.report.legend import Entries, add_legend_and_notes, wrapped
+from hpbench.report.legend import LINE_SPACING, Entries, add_legend_and_notes, wrapped
 from hpbench.report.marks import DAGGER, DAGGER_NOTE
 from hpbench.report.theme import (
     COLUMN_INCHES,
@@ -119,7 +119,8 @@ def _panels(grid: list[Axes], chart: Chart, inches: float) -> None:
             _curve(axes, chart, curve, number / len(curves[axes]))
         if titles[place]:
             title = f"({chr(ord('a') + place)}) {titles[place]}"
-            axes.set_title(wrapped(title, inches - 0.4, mpl.rcParams["axes.titlesize"]), y=1)
+            title = wrapped(title, inches - 0.3, mpl.rcParams["axes.titlesize"])
+            axes.set_title(title, y=1, linespacing=LINE_SPACING)
         if place + chart.columns >= len(grid):
             axes.set_xlabel(chart.x_label, parse_math=chart.x_label in chart.formulas)
         if place % chart.columns == 0:
@@ -138,7 +139,7 @@ def _panels(grid: list[Axes], chart: Chart, inches: float) -> None:
 def _curve(axes: Axes, chart: Chart, curve: Curve, stagger: float) -> None:
     look = _look(curve.style)
     if chart.form == "distribution":
-        axes.plot(curve.x, curve.y, markevery=(10 + int(40 * stagger), 40), **look)
+        axes.plot(curve.x, curve.y, markevery=(10 + int(40 * stagger), 40), label=curve.label, **look)
         return
     if chart.form == "scatter":
         look |= {"linestyle": "none", "markersize": 1.4 * mpl.rcParams["lines.markersize"]}
@@ -150,7 +151,7 @@ def _curve(axes: Axes, chart: Chart, curve: Curve, stagger: float) -> None:
         y = np.where(y > 0, y, np.nan)
     step = max(1, len(x) - 1) if curve.is_level else math.ceil(len(x) / _MOST_MARKERS)
     marked = slice(0 if curve.is_level else int(stagger * step), None, step)
-    axes.plot(x, y, markevery=marked, **look)
+    axes.plot(x, y, markevery=marked, label=curve.label, **look)
     if chart.error_bars:
         # Every bar as one line, with gaps: many times faster than errorbar.
         ends = np.stack([y - ci95, y + ci95, y * np.nan], -1)[marked].ravel()
@@ -164,6 +165,7 @@ def _curve(axes: Axes, chart: Chart, curve: Curve, stagger: float) -> None:
             markersize=2.6,
             markeredgewidth=0.5,
             zorder=1.9,
+            label=f"_bars of {curve.label}",
         )
     for place in zip(x[incomplete], y[incomplete], strict=True):
         axes.annotate(DAGGER, place, (2, 2), textcoords="offset points", fontsize="small")
@@ -174,13 +176,15 @@ def _name_the_unseen(axes: Axes, chart: Chart, curves: list[Curve]) -> None:
     low, high = axes.get_ylim()
     heights: dict[str, list[float]] = {}
     for curve in curves:
-        heights.setdefault(curve.label, []).extend(curve.y[~np.isnan(curve.y)])
+        heights.setdefault(curve.label, []).extend(curve.y[~np.isnan(curve.y)].tolist())
     for arrow, y, side in (("↑", 0.98, "top"), ("↓", 0.02, "bottom")):
         lines = []
         for label, values in heights.items():
             if min(values) > high if arrow == "↑" else max(values) < low:
                 span = dict.fromkeys(f"{value:.3g}" for value in (min(values), max(values)))
                 lines.append(f"{arrow} {label}: {' to '.join(span)}")
+                for line in axes.lines:  # whose bars might reach in
+                    line.set_visible(line.get_visible() and line.get_label() != f"_bars of {label}")
         if lines:
             place: dict[str, Any] = {"transform": axes.transAxes, "va": side, "size": "small"}
             formula = any(label in chart.formulas for label in heights)
@@ -199,7 +203,8 @@ def _bars(axes: Axes, chart: Chart, entries: Entries, inches: float) -> float:
             ink = mpl.rcParams["text.color"]
             axes.errorbar(values[place], place, xerr=curve.ci95[0], color=ink, lw=0.7, capsize=2)
     labels = [t if f and "$" in t else wrapped(t, inches / 2) for t, f, _ in entries]
-    axes.set_yticks(range(len(labels)), labels, parse_math=any(f for _, f, _ in entries))
+    formula = any(formula for _, formula, _ in entries)
+    axes.set_yticks(range(len(labels)), labels, parse_math=formula, linespacing=LINE_SPACING)
     axes.invert_yaxis()
     axes.grid(False, axis="y")
     axes.tick_params(axis="y", length=0)

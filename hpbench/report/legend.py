@@ -14,6 +14,7 @@ from matplotlib.textpath import text_to_path
 
 from hpbench.report.chart import Chart
 
+LINE_SPACING = 1.1
 _NOTE_SCALE = 0.76
 _MARGIN_INCHES = 0.04
 
@@ -48,6 +49,7 @@ def add_legend_and_notes(
         size = _NOTE_SCALE * mpl.rcParams["font.size"]
         text = "\n".join(wrapped(note, room, size) for note in notes)
         place: dict[str, Any] = {"transform": figure.dpi_scale_trans, "va": "bottom", "size": size}
+        place["linespacing"] = LINE_SPACING
         height = _height(figure, figure.text(_MARGIN_INCHES, _MARGIN_INCHES, text, **place))
         height += _MARGIN_INCHES
     size = mpl.rcParams["legend.fontsize"]
@@ -81,7 +83,7 @@ def _legend(owner: Figure | Axes, entries: Entries, **placement: Any) -> Any:
     legend = owner.legend(lines, ["-"] * len(entries), **placement)
     # Set afterwards: a legend leaves out any label that starts with an underscore.
     for text, (label, formula, _) in zip(legend.get_texts(), entries, strict=True):
-        text.set(text=label, parse_math=formula)
+        text.set(text=label, parse_math=formula, linespacing=LINE_SPACING)
     return legend
 
 

@@ -31,7 +31,8 @@ class Names:
             label += f", {station}"
         unusual = users not in ("", FULLY_CONNECTED) and len(self.wirings[1]) > 1
         if unusual and not re.search(rf"{re.escape(canonical(users))}(-\(.*\))?-users", said):
-            label += f", {users} users"
+            both = label.endswith(f", {users}") and users == station
+            label += " at both ends" if both else f", {users} users"
         return label + self.marks(scheme)
 
     def marks(self, scheme: int) -> str:

@@ -1,5 +1,6 @@
 """A measure against one swept key. The other keys make panels, and one may make curves."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -90,14 +91,17 @@ def layer_key(view: View, keys: list[str]) -> str:
 
 
 def layer_text(point: dict[str, Any], key: str) -> str:
-    return key and (point_text(point, [key]) or value_text(point[key]))
+    """As a legend has it, with no article."""
+    return key and re.sub("^(an?|the) ", "", point_text(point, [key]) or value_text(point[key]))
 
 
 def with_layers(view: View, chart: Chart, key: str) -> Chart:
     """With dashes for each value of the key, and one curve for a scheme that it does not affect."""
     if not key:
         return chart
-    texts = dict.fromkeys(panel.layer for panel in chart.panels)
+    # The solid line goes to a word such as "ideal", and otherwise to the first value.
+    in_order = sorted(chart.panels, key=lambda panel: not is_word(panel.point[key]))
+    texts = dict.fromkeys(panel.layer for panel in in_order)
     first: dict[tuple[str, int], Curve] = {}
     repeated, varied = set[str](), set[str]()
     for panel in chart.panels:

@@ -122,8 +122,11 @@ def _ranking(view: View) -> Table:
         del columns["Share (%)"]
     else:
         explanation += f", and shares are of {view.labels[yardstick]}"
-    if all(cells.time(scheme, point) == UNKNOWN for scheme in view.schemes):
+    times = {cells.time(scheme, point) for scheme in view.schemes} - {UNKNOWN}
+    if not times:
         del columns["Time (ms)"]
+    elif any("±" not in text for text in times):
+        explanation += ". A time with no ± is from one timed call"
     sections = [
         [[cell(scheme, point) for cell in columns.values()] for scheme in group]
         for group in view.ranking(point)
