@@ -6,6 +6,7 @@ else
 BIN := .venv/bin
 endif
 PAPER := paper-snr paper-users paper-bs-antennas paper-user-antennas-a paper-user-antennas-b
+OTHERS := $(filter-out $(PAPER) beyond-paper,$(basename $(notdir $(wildcard scenarios/*.toml))))
 
 .PHONY: demo test lint paper beyond docs bench
 
@@ -28,7 +29,7 @@ beyond: .venv/installed
 	$(BIN)/hpbench compare scenarios/beyond-paper.toml
 
 docs: paper beyond
-	$(BIN)/hpbench compare scenarios/single-user.toml
+	for name in $(OTHERS); do $(BIN)/hpbench compare scenarios/$$name.toml || exit; done
 	$(BIN)/python benchmarks/rivals.py
 	$(BIN)/python docs/generate
 

@@ -1,9 +1,9 @@
 """Rewrite the docs' measured tables and figures from the runs in results/. See `make docs`."""
 
 import re
-import shutil
 
 import beyond
+import gallery
 import paper
 from common import ROOT
 
@@ -22,19 +22,10 @@ BLOCKS = {
         beyond.single_user,
     )
 }
-FIGURES = {
-    "paper-snr": "sum-rate-vs-snr",
-    "paper-users": "sum-rate-vs-users",
-    "paper-bs-antennas": "sum-rate-vs-bs-antennas",
-    "paper-user-antennas-a": "sum-rate-vs-user-antennas",
-    "paper-user-antennas-b": "sum-rate-vs-user-antennas",
-    "beyond-paper": "sum-rate-vs-phase-bits",
-}
 MARKED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
     text = page.read_text(encoding="utf-8")
     text = MARKED.sub(lambda found: f"{found[1]}\n{BLOCKS[found[2]]()}\n\n{found[3]}", text)
     page.write_text(text, encoding="utf-8")
-for run, figure in FIGURES.items():
-    shutil.copy(ROOT / f"results/{run}/figures/{figure}.png", ROOT / f"docs/figures/{run}.png")
+gallery.write()

@@ -20,14 +20,17 @@ _SCALINGS = {
 
 
 def fixed_system(view: View) -> str:
-    """The keys that have one value, as in '16×8 base-station antennas, 4 users, 2 bits'."""
+    """The keys that have one value, as in '128 base-station antennas (16×8), 4 users'."""
     wide = max(view.values("subcarriers")) > 1
     drawn = any("model" in stored.origin for stored in view.analysis.manifest.channels)
     keys = [k for k in KEYS if k in view.keys or (wide and drawn and k in _BAND_KEYS)]
     keys += [key for key in view.keys if key not in KEYS]
-    point = dict(view.points[0])
-    point |= {count: point[shape] for count, shape in SHAPE_KEYS.items() if point[count] != 1}
-    return point_text(point, [key for key in keys if key not in view.swept])
+    point, parts = view.points[0], []
+    for key in (key for key in keys if key not in view.swept):
+        parts.append("an SNR of " * (key == "snr_db") + point_text(point, [key]))
+        if key in SHAPE_KEYS and point[key] != 1:
+            parts[-1] += f" ({value_text(point[SHAPE_KEYS[key]])})"
+    return ", ".join(filter(None, parts))
 
 
 def setting(view: View, points: Iterable[int]) -> str:

@@ -139,7 +139,9 @@ def _panels(grid: list[Axes], chart: Chart, inches: float) -> None:
 def _curve(axes: Axes, chart: Chart, curve: Curve, stagger: float) -> None:
     look = _look(curve.style)
     if chart.form == "distribution":
-        axes.plot(curve.x, curve.y, markevery=(10 + int(40 * stagger), 40), label=curve.label, **look)
+        axes.plot(
+            curve.x, curve.y, markevery=(10 + int(40 * stagger), 40), label=curve.label, **look
+        )
         return
     if chart.form == "scatter":
         look |= {"linestyle": "none", "markersize": 1.4 * mpl.rcParams["lines.markersize"]}

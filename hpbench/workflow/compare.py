@@ -95,8 +95,11 @@ def compare(
         results = load_results(folder, plugins=plan.registry.given)
     if results.failed:
         first = next(row for row in results.problems if row["outcome"] != "declined")
+        what = "measurements of a metric" if first["metric"] else "designs"
+        if any(row["metric"] for row in results.problems) and not first["metric"]:
+            what = "designs or measurements of a metric"
         notify(
-            f"{results.failed:,} designs failed, and the means leave them out. The first: "
+            f"{results.failed:,} {what} failed, and the means leave them out. The first: "
             f"{first['message']} (realization {first['realization']}). "
             f"See {folder / 'report.html'}."
         )
