@@ -63,6 +63,8 @@ def _by_wiring(view: View) -> dict[tuple[str, str], list[int]]:
 def _standing(view: View, contest: Contest, noun: str) -> str:
     """The rest of a sentence. With no noun, it is of schemes that are wired alike."""
     total, nouns = len(view.points), f"{noun or 'one'}s"
+    if not any(contest.podiums):
+        return "no scheme has a value."
     if not contest.wins:
         if not contest.is_compared:
             return f"no two {nouns} completed the same realisation, so none are compared."

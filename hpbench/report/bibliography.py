@@ -106,6 +106,8 @@ def _key(entry: _Entry) -> str:
 
 def _value(name: str, text: str) -> str:
     if name == "author":  # which `_AUTHORS` has held to letters and stops
+        # BibTeX would keep only the first byte of an accented initial.
+        text = re.sub(r"\b([^\W\x00-\x7f])\.", r"{\\relax \1}.", text)
         return re.sub(r",? and |, ", " and ", re.sub(r",? et al\.", " and others", text))
     if name == "pages":
         return re.sub(r"[-–]+", "--", text)

@@ -28,7 +28,7 @@ def charts_of(view: View) -> list[Chart]:
     if not charts or charts[0].measure != figure.y:
         return charts
     # Every measure is drawn against the main key, and so those figures share an x-axis.
-    along_x = figure.model_copy(update={"y_label": None, "y_limits": None})
+    along_x = figure.model_copy(update={"y_label": None, "y_limits": None, "legend": None})
     main, *others = charts
     return [
         _with_axes(main, figure, figure.math),
@@ -78,7 +78,6 @@ def _finished(curves: Curves, chart: Chart) -> Chart:
         caption=" ".join(filter(None, caption)),
         notes=notes,
         error_bars=figure.error_bars,
-        legend=figure.legend,
         formulas=frozenset(curves.labels if figure.math else ()),
         settings=curves.settings,
     )
@@ -92,6 +91,7 @@ def _with_axes(chart: Chart, figure: FigureTable, math: bool) -> Chart:
         **labels,
         x_limits=_limits(figure.x_limits) or chart.x_limits,
         y_limits=_limits(figure.y_limits) or chart.y_limits,
+        legend=figure.legend or chart.legend,
         size=size and tuple(size),
         formulas=chart.formulas.union(labels.values() if math else ()),
     )

@@ -77,7 +77,8 @@ def scale_x(axes: Axes, chart: Chart, inches: float) -> None:
         usual = low / margin, high * margin
         _tick_plainly(axes.xaxis, (1, 2, 5) if high < 300 * low else (1,))
     elif chart.form == "sweep":
-        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+        whole = all((curve.x % 1 == 0).all() for curve in chart.curves)
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
     set_limits(axes.xaxis, usual, chart.x_limits)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import pydantic
 
@@ -14,7 +14,6 @@ from hpbench.scenario.keys import SHAPE_KEYS, keys_in_use
 from hpbench.scenario.tables import read_table, respelt, shown, within
 
 SUM_RATE = "sum_rate"
-LEGENDS = ("below", "best", "upper-left", "upper-right", "lower-left", "lower-right", NONE)
 # These go by scheme. A [[scheme]] may give its own, as it does its label.
 _LOOKS = {"color": values.color, "marker": values.marker, "dashes": values.dashes}
 _BY_SCHEME: dict[str, Callable[[object], Any]] = {**_LOOKS, "label": values.label}
@@ -24,6 +23,7 @@ _CHECKS: dict[str, Callable[[object], Any]] = {
     "x_limits": values.limits,
     "y_limits": values.limits,
     "size": values.size,
+    "legend": values.legend,
 }
 
 
@@ -39,7 +39,7 @@ class FigureTable(pydantic.BaseModel, extra="forbid"):
     y_limits: Any = None
     size: Any = None
     error_bars: bool = True
-    legend: Literal[LEGENDS] = "below"  # type: ignore[valid-type]
+    legend: str | None = None
     math: bool = False
     style: Any = None
     color: dict[str, Any] = {}

@@ -39,6 +39,7 @@ DASHES: dict[str, tuple[float, ...]] = {
     "dash-dot-dot": (5, 1.3, 1, 1.3, 1, 1.3),
 }
 _DASH_SIGNS = {"-": "solid", "--": "dashed", ":": "dotted", "-.": "dash-dot", "dashdot": "dash-dot"}
+_LEGENDS = ("below", "best", "upper-left", "upper-right", "lower-left", "lower-right", NONE)
 _LABEL_LENGTH = 200
 _INCHES = (1.5, 20)
 
@@ -74,6 +75,12 @@ def dashes(value: object) -> str | list[float]:
             + suggest(str(value), DASHES)
         )
     return lengths
+
+
+def legend(value: object) -> str:
+    if (place := canonical(str(value))) not in _LEGENDS:
+        raise InputError(f"{shown(value)} is no place. {suggest(place, _LEGENDS)}")
+    return place
 
 
 def label(value: object) -> str:
