@@ -131,7 +131,7 @@ def test_a_narrowband_design_and_a_warning_are_marked_everywhere(wide, monkeypat
         assert {(row[f"{prefix}narrowband"], row[f"{prefix}warning"]) for row in rows} == {(1, 1)}
     for table in all_tables(view).values():
         latex = latex_table(table)
-        assert ("cwap" in latex) == (r"$^\ddagger$$^\S$" in latex) == ("rzf stage" in latex)
+        assert ("cwap" in latex) == (r"$^\ddagger$$^{\S}$" in latex) == ("rzf stage" in latex)
     text = " ".join(on_a_terminal(view, 200, monkeypatch).split())
     assert name in text and [text.count(note) for note in notes] == [1, 1]
     figure = Results(wide.folder, view.analysis).figure()

@@ -53,7 +53,7 @@ def write(names=FIGURES):
     for name in names:
         with Image.open(ROOT / "results" / name / "figures" / f"{FIGURES[name]}.png") as full:
             half = full.convert("RGB").reduce(2)
-        small = half.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        small = half.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
         small.save(ROOT / "docs" / "figures" / f"{name}.png", optimize=True)
     (ROOT / "docs" / "gallery.md").write_text(page(), encoding="utf-8")
 

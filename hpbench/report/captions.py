@@ -64,7 +64,8 @@ def channels(view: View) -> str:
 
 def basis(view: View) -> str:
     realizations = counted(view.analysis.manifest.realizations, "realisation")
-    return f"Means over {realizations}{'; bars are 95% intervals' * view.figure.error_bars}."
+    bars = view.figure.error_bars and view.analysis.manifest.realizations > 1
+    return f"Means over {realizations}{'; bars are 95% intervals' * bars}."
 
 
 def the_same_for(labels: list[str], key: str) -> str:

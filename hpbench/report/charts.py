@@ -73,6 +73,8 @@ def _finished(curves: Curves, chart: Chart) -> Chart:
     caption = [chart.caption]
     if metric := view.analysis.metrics.get(chart.measure):
         caption += ["Less is better."] * metric.less_is_better + [metric.explanation]
+        if metric.log_scale and any((curve.y <= 0).any() for curve in chart.curves):
+            caption.append("Means of 0 or less are not on the logarithmic axis; see the table.")
     return replace(
         chart,
         caption=" ".join(filter(None, caption)),

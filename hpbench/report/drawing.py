@@ -151,6 +151,8 @@ def _curve(axes: Axes, chart: Chart, curve: Curve, stagger: float) -> None:
     )
     if axes.get_yscale() == "log":
         y = np.where(y > 0, y, np.nan)
+    # The x-axis spans the sweep, even where nothing can be drawn.
+    axes.update_datalim([(curve.x.min(), 1), (curve.x.max(), 1)], updatey=False)
     step = max(1, len(x) - 1) if curve.is_level else math.ceil(len(x) / _MOST_MARKERS)
     marked = slice(0 if curve.is_level else int(stagger * step), None, step)
     axes.plot(x, y, markevery=marked, label=curve.label, **look)

@@ -22,7 +22,7 @@ _ESCAPES = str.maketrans(
         "×": r"$\times$",
         "†": r"$^\dagger$",
         "‡": r"$^\ddagger$",
-        "§": r"$^\S$",
+        "§": r"$^{\S}$",
         "–": "--",
     }
 )

@@ -132,7 +132,7 @@ def with_layers(view: View, chart: Chart, key: str) -> Chart:
         panels=[replace(p, curves=[*map(solid_unless_chosen, p.curves)]) for p in chart.panels],
         layers=dict(zip(texts, DASHES.values(), strict=False)),
         unlayered=unlayered,
-        caption=f"{chart.caption} Colour tells the scheme, and dashes the {name}. "
+        caption=f"{chart.caption} Colour tells the scheme, and dashes the value of {name}. "
         f"{captions.the_same_for(list(labels), name)}".strip(),
     )
 
