@@ -151,6 +151,7 @@ def test_a_bad_setting_is_refused_before_any_work(cli, figure, look, message):
         ("font.szie: 9", "font.size"),
         ("xtick.direction: up", "'inout'"),
         ("savefig.dpi: 1e6", "at most 1,200"),
+        ("figure.figsize: 350, 260", "inches"),
         ("font.size 9", "line 1"),
     ],
 )

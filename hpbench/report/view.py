@@ -41,8 +41,10 @@ class View:
         self.points = shown_points(analysis.points)
         self.keys, self.swept = keys_in_use(self.points), swept_keys(self.points)
         self.asked = read_figure(figure or {})
+        # A stored style that this matplotlib refuses must not stand in the way of another.
+        stored = manifest.figure | ({} if self.asked.style is None else {"style": None})
         self.figure = fitted(
-            overlaid(read_figure(manifest.figure), self.asked, analysis.points),
+            overlaid(read_figure(stored), self.asked, analysis.points),
             {scheme.label: scheme.precoder for scheme in manifest.schemes},
             analysis.points,
             analysis.metrics,

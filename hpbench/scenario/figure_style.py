@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from hpbench.errors import InputError, suggest
+from hpbench.scenario.figure_values import size
 from hpbench.scenario.tables import shown, within
 from hpbench.scenario.text import read_text
 
@@ -76,6 +77,8 @@ def _value(key: str, text: str) -> Any:
         value = RcParams.validate[key](text)
     except (ValueError, TypeError, SyntaxError, RuntimeError, MemoryError) as error:
         raise InputError(f"{str(error).rstrip('.')}.") from None
+    if key == "figure.figsize":
+        return size(value)
     most = _MOST_DPI if key == "savefig.dpi" else _MOST_POINTS
     if isinstance(value, float) and not (math.isfinite(value) and abs(value) <= most):
         raise InputError(f"it should be at most {most:,}.")
