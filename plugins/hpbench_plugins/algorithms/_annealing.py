@@ -25,6 +25,8 @@ OVERLAP = 40.0
 # Of `Annealer.move`. Much more of both makes the beams oscillate.
 STEP = 0.5
 MOMENTUM = 0.85
+# The overlap at which `Annealer.slow_down` halves the step.
+SLOWING = 15.0
 # Of dynamic wiring: how much of an antenna's log-odds a step keeps, and how hard it pushes them.
 MEMORY = 0.5
 SWITCHING = 2.0
@@ -37,6 +39,8 @@ class Reception(NamedTuple):
     """D = (FᴴF)⁻¹·Fᴴ·C·E, the MMSE filters."""
     weights: Array
     """Ω: see `stream_weights`."""
+    overlap: Array
+    """See `overlap_of`."""
     slope: Array
     """D·Ω·E."""
     coupling: Array
@@ -64,6 +68,7 @@ class Annealer:
         """(n, antennas): 1 where there is a phase shifter. `beams` is `entries` times this."""
         self.complete = bool(connections.all())
         self.phase_bits = phase_bits
+        self.step = np.full((len(entries), *[1] * (entries.ndim - 1)), STEP)
 
     @property
     def beams(self) -> Array:
@@ -93,10 +98,14 @@ class Annealer:
         errors = np.linalg.inv(information)
         filters = matched @ errors
         if users == 1:
-            return Reception(filters, information, filters, self.band_sum(matched, filters))
-        weights = stream_weights(errors, information, users, even_at)
+            # Ω is E⁻¹, so D·Ω is `matched`.
+            coupling = self.band_sum(matched, filters)
+            return Reception(filters, information, np.zeros(heard.shape[:2]), filters, coupling)
+        overlap = overlap_of(errors, information, users)
+        weights = stream_weights(errors, information, users, 1 / (1 + overlap / even_at))
         weighted = filters @ weights
-        return Reception(filters, weights, weighted @ errors, self.band_sum(weighted, filters))
+        coupling = self.band_sum(weighted, filters)
+        return Reception(filters, weights, overlap, weighted @ errors, coupling)
 
     def band_sum(self, a: Array, b: Array) -> Array:
         """Σ_k a[k]·b[k]ᴴ, or only its real part for real beams."""
@@ -128,10 +137,15 @@ class Annealer:
         moved = self.pulls(drive, coupling)
         wired = moved if self.complete else moved * self.wiring
         mean_square = np.vecdot(wired, moved).real / self.wiring.sum(-1)
-        moved *= (STEP * hardness / np.sqrt(mean_square))[..., None]
-        moved += (1 - STEP + MOMENTUM) * self.entries
+        moved *= self.step * hardness / np.sqrt(mean_square)[..., None]
+        moved += (1 - self.step + MOMENTUM) * self.entries
         moved -= MOMENTUM * self.previous
         self.previous, self.entries = self.entries, nearest_in_polygon(moved, self.phase_bits)
+
+    def slow_down(self, overlap: Array) -> None:
+        """Shorten the steps for good where users overlap, as the beams would swing to and fro."""
+        pace = np.maximum(1 / (1 + overlap.mean(1) / SLOWING), 0.25)
+        self.step = np.minimum(self.step, STEP * pace.reshape(self.step.shape))
 
     def connected(self) -> Array:
         return self.wiring > 0
@@ -188,21 +202,21 @@ class SwitchedAnnealer(Annealer):
         self.wiring = odds / odds.sum(-2, keepdims=True)
 
 
-def stream_weights(errors: Array, information: Array, users: int, even_at: float) -> Array:
-    """Ω: a blend of E⁻¹, which is `information`, and blockdiag(E_uu⁻¹).
+def overlap_of(errors: Array, information: Array, users: int) -> Array:
+    """Σ tr(E_uu·(E⁻¹)_uu − I), which is 0 when users do not disturb one another: (B, K)."""
+    blocks = _own_blocks(errors, users), _own_blocks(information, users)
+    return np.asarray(np.einsum("...ust,...uts->...", *blocks).real - errors.shape[-1])
 
-    E⁻¹ gives the gradient of −log det E, the rate if all streams are decoded together, and the
-    other that of −Σ log det E_uu. Users are decoded apart when the rate is scored. But the more
-    they overlap, the further steps on that rate overshoot, so it gets the weight 1 / (1 + overlap /
-    `even_at`).
+
+def stream_weights(errors: Array, information: Array, users: int, apart: Array) -> Array:
+    """Ω: the share `apart` of blockdiag(E_uu⁻¹), and the rest of E⁻¹, which is `information`.
+
+    The first gives the gradient of −Σ log det E_uu, the scored rate, with users decoded apart. The
+    second gives that of −log det E, with all decoded together, on which steps overshoot less.
     """
-    own_errors = _own_blocks(errors, users)
-    # Σ tr(E_uu·(E⁻¹)_uu − I), which is 0 when users do not disturb one another.
-    overlap = np.einsum("...ust,...uts->...", own_errors, _own_blocks(information, users)).real
-    overlap -= errors.shape[-1]
-    apart = (1 / (1 + overlap / even_at))[..., None, None]
+    apart = apart[..., None, None]
     weights: Array = (1 - apart) * information
-    _own_blocks(weights, users)[:] += apart[..., None] * np.linalg.inv(own_errors)
+    _own_blocks(weights, users)[:] += apart[..., None] * np.linalg.inv(_own_blocks(errors, users))
     return weights
 
 

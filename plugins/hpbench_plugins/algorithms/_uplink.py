@@ -73,6 +73,8 @@ class Uplink:
             # From each user's chains to the base station's.
             effective = heard @ reach
             reception = station.receive(_side_by_side(effective @ digital), count, REFINING_OVERLAP)
+            for end in (station, users):
+                end.slow_down(reception.overlap)
             slope = _by_user(reception.slope, count)
             drive = station.band_sum(_side_by_side(slope @ hermitian(senders)), self.channels)
             station.move(drive, reception.coupling, station_hardness)
