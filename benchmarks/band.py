@@ -2,7 +2,7 @@
 
 import numpy as np
 from baseline import channels_of, literal, literal_seconds
-from measure import ONE_SETTING, PAPER, ROOT, compared, ratios
+from measure import ONE_SETTING, PAPER, ROOT, compared, fixed_seconds, ratios
 from table import Figure
 
 from hpbench import System
@@ -11,6 +11,7 @@ SNRS = {10 ** (snr_db / 10): snr_db for snr_db in range(-15, 11, 5)}
 SIZES = {"users": 1, "bs_antennas": 144, "user_antennas": 36, "rf_chains": 5, "streams": 4}
 OFDM = System(**SIZES, subcarriers=128, bandwidth_ghz=2)
 REALIZATIONS, LITERAL_REALIZATIONS, ROUNDS = 200, 6, 2
+SUBCARRIERS_IN_ALL = 2048
 # With a fixed count of iterations, time shows the cost of size alone.
 FEW = {"max_iterations": 10}
 SCHEMES = [
@@ -50,14 +51,19 @@ def altmin_ofdm(folder):
 
 
 def many_subcarriers(folder):
-    def cost(subcarriers, realizations, schemes):
+    def scenario(subcarriers, schemes=SCHEMES):
         system = PAPER | ONE_SETTING | {"subcarriers": subcarriers, "bandwidth_ghz": 2}
-        return compared(folder, {"realizations": realizations, "system": system, "scheme": schemes})
+        return {
+            "realizations": SUBCARRIERS_IN_ALL // subcarriers,
+            "system": system,
+            "scheme": schemes,
+        }
 
-    # Both have 2,048 subcarriers in all.
-    few, many = cost(64, 32, SCHEMES), cost(1024, 2, SCHEMES)
-    detail = f"{many.worker_seconds / 2.048:.1f} ms against {few.worker_seconds / 2.048:.1f} ms"
-    what = "Time for a subcarrier, at K = 1,024 against 64"
-    yield Figure(what, many.worker_seconds / few.worker_seconds, "×", at_most=1.25, detail=detail)
-    joint = cost(1024, 2, [{"precoder": name} for name in ("rate-ascent", "sohrabi-yu")])
-    yield Figure("Largest process at K = 1,024", max(many.mb, joint.mb), " MB", at_most=1500)
+    costs = [compared(folder, scenario(count)) for count in (64, 1024)]
+    fixed = fixed_seconds(folder, scenario(64))
+    few, many = (1000 * (cost.worker_seconds - fixed) / SUBCARRIERS_IN_ALL for cost in costs)
+    what, detail = "Time for a subcarrier, at K = 1,024 against 64", f"{many:.1f} and {few:.1f} ms"
+    yield Figure(what, many / few, "×", at_most=1.25, detail=detail)
+    joint = [{"precoder": name} for name in ("rate-ascent", "sohrabi-yu")]
+    largest = max(costs[1].mb, compared(folder, scenario(1024, joint)).mb)
+    yield Figure("Largest process at K = 1,024", largest, " MB", at_most=1500)

@@ -1,6 +1,6 @@
 """Time and memory at ten times the usual realisations, antennas and subcarriers."""
 
-from measure import ONE_SETTING, PAPER, compared
+from measure import ONE_SETTING, PAPER, compared, fixed_seconds
 from table import Figure
 
 SCHEMES = [
@@ -17,16 +17,17 @@ CASES = [
 ]
 
 
-def cost(folder, realizations, **system):
-    system = PAPER | ONE_SETTING | system
-    return compared(folder, {"realizations": realizations, "system": system, "scheme": SCHEMES})
+def scenario(realizations, **system):
+    return {"realizations": realizations, "system": PAPER | ONE_SETTING | system, "scheme": SCHEMES}
 
 
 def figures(folder):
     for name, key, sizes in CASES:
-        usual, grown = cost(folder, **sizes), cost(folder, **sizes | {key: 10 * sizes[key]})
+        usual = compared(folder, scenario(**sizes))
+        grown = compared(folder, scenario(**sizes | {key: 10 * sizes[key]}))
+        fixed = fixed_seconds(folder, scenario(**sizes))
         what = f"{10 * sizes[key]:,} {name} against {sizes[key]:,}"
-        after, before = grown.worker_seconds, usual.worker_seconds
+        after, before = grown.worker_seconds - fixed, usual.worker_seconds - fixed
         detail = f"{after:.1f} s against {before:.1f} s"
         yield Figure(f"{what}: time", after / before, "×", at_most=11, detail=detail)
         # More realisations may take no more memory. The other two are held to their own growth.

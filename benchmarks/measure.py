@@ -65,6 +65,13 @@ def compared(folder, scenario, *options, workers=2, release=None):
     return cost
 
 
+def fixed_seconds(folder, scenario):
+    """The workers' processor time for starting and drawing, by a run with next to no work."""
+    system = scenario["system"]
+    system = system | {"subcarriers": min(system.get("subcarriers", 1), 2)}
+    return compared(folder, scenario | {"realizations": 2, "system": system}).worker_seconds
+
+
 def installed_release(folder):
     """Release 0.1.0 from the repository's history, to run on the same libraries."""
     source, target = folder / "release.tar.gz", folder / "release"
