@@ -134,7 +134,9 @@ def test_no_refinements_give_the_rates_of_release_0_1_0(bits):
 def test_refining_gains_over_that_release(bits):
     channels = sparse_channels(count=32)
     released, _ = ascent(channels, bits, options={"refinements": 0})
-    assert ascent(channels, bits)[0].mean() > released.mean()
+    gains = ascent(channels, bits)[0] - released
+    assert gains.mean() > 0
+    assert bits != 1 or gains.min() > -1e-9
 
 
 def test_a_search_that_fails_leaves_the_very_design_of_cwap_and_ag(monkeypatch):

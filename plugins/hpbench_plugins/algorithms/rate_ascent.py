@@ -76,9 +76,12 @@ class Design:
     def sum_rates(self, batch: Batch) -> Array:
         precoder = self.precoder_analog[:, None] @ self.precoder_digital
         combiners = self.combiner_analog[:, None] @ self.combiner_digital
-        return np.asarray(
-            user_rates(batch.low_rank, precoder, combiners, batch.snr).sum(-1).mean(-1)
-        )
+        rates = user_rates(batch.low_rank, precoder, combiners, batch.snr)
+        return np.asarray(rates.sum(-1).mean(-1))
+
+    def beats(self, other: "Design", batch: Batch) -> Array:
+        # The margin keeps rounding noise from choosing between equals.
+        return np.asarray(self.sum_rates(batch) > other.sum_rates(batch) * (1 + 1e-9))
 
     def where(self, chosen: Array, other: "Design") -> "Design":
         """This design for the chosen realisations, and `other` for the rest."""
@@ -183,14 +186,19 @@ class RateAscent(Precoder):
         # A round is costly and only has to get near, so it makes do with fewer subcarriers.
         few = max(searched // 4, min(searched, 4))
         Uplink(batch, few, station, users).anneal(rounds, options.steps, price)
+        annealed = station.analog(), users.analog()
         if refinements:
             Uplink(batch, searched, station, users).refine(refinements)
         best = with_wmmse(batch, station.analog(), users.analog(), options.wmmse_iterations)
+        if refinements and system.phase_bits == 1:
+            # One flip is a long step, so refining can lose what the many rounds have found.
+            unrefined = with_wmmse(batch, *annealed, options.wmmse_iterations)
+            best = best.where(best.beats(unrefined, batch), unrefined)
 
         improved = np.full(len(batch), True)
         if band == 1 and station.complete and users.complete:
-            # The start is a legal design too. The margin keeps rounding noise from choosing.
-            improved = best.sum_rates(batch) > start.sum_rates(batch) * (1 + 1e-9)
+            # Here the start is a legal design too.
+            improved = best.beats(start, batch)
             best = best.where(improved, start)
         turns = rounds + refinements
         return Precoding(
