@@ -134,10 +134,14 @@ def test_python_takes_a_client_and_a_crashing_plugin_spares_the_cluster(tmp_path
 
 
 READS = """
-    import h5py, importlib
+    import glob, h5py, importlib
     from pathlib import Path
     here = Path(__file__).parent
     gains = [np.load(path) for path in depends_on(here / "models", "*.npy").glob("*.npy")]
+    gains += map(np.load, glob.glob("runs/*/best.npy"))
+    for pattern in ("*.npy", "*/"):
+        newest = max(glob.glob(f"runs/{{pattern}}"), key=os.path.getmtime, default="")
+        gains.append(len(newest))
     gains.append(np.load("weights.npy")[0] if os.path.exists("weights.npy") else 0)
     if (listed := depends_on({absolute!r})).exists():
         gains.append(h5py.File(listed)["gain"][()])
@@ -156,6 +160,12 @@ def test_a_worker_gets_the_users_files_once_and_never_takes_its_own(cli, shared,
     Path("idea/knob.py").write_text("GAIN = 2")
     (shared.folder / "knob.py").write_text("GAIN = 50")
     np.save("idea/models/a.npy", 3)
+    for age, name in enumerate(("bb", "a", "ccc")):
+        Path("runs", name).mkdir(parents=True)
+        for file in (f"runs/{name}/best.npy", f"runs/{name}.npy"):
+            np.save(file, 5)
+        for path in (f"runs/{name}", f"runs/{name}.npy"):
+            os.utime(path, (1e9 - age, 1e9 - age))
     with h5py.File("net.h5", "w") as file:
         file["gain"] = 4
     plugin = plugin_file("idea/idea.py", READS.format(absolute=str(Path("net.h5").absolute())))

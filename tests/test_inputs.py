@@ -21,7 +21,7 @@ from support import ROOT, numbers, plugin_file, scenario_file
 pytestmark = pytest.mark.usefixtures("no_figures")
 
 READS_EVERYTHING = """
-import functools, importlib, json, runpy, subprocess
+import functools, glob, importlib, json, linecache, runpy, subprocess
 from pathlib import Path
 import h5py
 import editable, from_source, published
@@ -51,6 +51,11 @@ def gain(users, named):
         np.load(named),
         np.load((HERE / "best.npy").resolve()),
         np.load("tuned.npy") if os.path.exists("tuned.npy") else 1,
+        len(glob.glob(str(HERE / "runs" / "*" / "best.npy"))),
+        os.access(HERE / "extra.npy", os.R_OK),
+        float(linecache.getline(str(HERE / "line.txt"), 1)),
+        np.load(max((HERE / "saved").iterdir(), key=os.path.getmtime)),
+        len(os.path.expandvars("$IDEA_FOLDER")),
         len(list((HERE / "ensemble").glob("*.npy"))),
         importlib.import_module("by" + "_name").GAIN,
         runpy.run_path(HERE / "run_by_path.py")["GAIN"],
@@ -88,6 +93,7 @@ PRESENT = {
     "idea/by_name.py": None,
     "idea/run_by_path.py": None,
     "idea/late/after_path_change.py": None,
+    "idea/line.txt": None,
     "outside/w.npy": None,
     "sub/folder/named.npy": None,
     "source/editable/__init__.py": "the module editable",
@@ -96,6 +102,8 @@ PRESENT = {
 }
 ABSENT = {
     "tuned.npy": None,
+    "idea/runs/first/best.npy": None,
+    "idea/extra.npy": None,
     "idea/optional.py": None,
     "source/optional.py": "the module optional",
     "idea/ensemble/another.npy": "the listing of idea/ensemble/*",
@@ -129,7 +137,8 @@ def beside_libraries(folder):
 @pytest.fixture(scope="module")
 def finished_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("inputs")
-    for name in (*PRESENT, "site-packages/published.py", "idea/ensemble/one.npy"):
+    others = ("idea/ensemble/one.npy", "idea/runs/first/last.npy", "idea/saved/one.npy")
+    for name in (*PRESENT, "site-packages/published.py", *others):
         write(folder / name, 1)
     with beside_libraries(folder):
         write("site-packages/from_source-1.dist-info/METADATA", 1)
@@ -169,10 +178,16 @@ def test_a_change_is_noticed_and_named(would_compute, name):
     assert f"because {(PRESENT | ABSENT)[name] or name} changed" in line
 
 
-def test_so_is_a_variable_or_a_link(would_compute, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setenv("IDEA_GAIN", "2")
-        assert "the variable IDEA_GAIN changed" in would_compute()
+def test_so_is_a_variable_a_date_or_a_link(would_compute, monkeypatch):
+    for name in ("IDEA_GAIN", "IDEA_FOLDER"):
+        with monkeypatch.context() as patch:
+            patch.setenv(name, "2")
+            assert f"the variable {name} changed" in would_compute()
+    saved = os.stat("idea/saved/one.npy").st_mtime_ns
+    os.utime("idea/saved/one.npy", (0, 0))
+    line = would_compute()
+    os.utime("idea/saved/one.npy", ns=(saved, saved))
+    assert "the date of idea/saved/one.npy changed" in line
     Path("idea/best.npy").rename("old-link")
     Path("idea/best.npy").symlink_to("w_2.npy")
     try:
@@ -196,6 +211,43 @@ def test_a_damaged_record_of_inputs_is_not_trusted(would_compute):
     for path, content in records.items():
         path.write_bytes(content)
     assert line.startswith("6 designs to compute") and "the record of what was read is lost" in line
+
+
+def test_a_copy_of_the_environment_depends_on_all_of_it(cli, monkeypatch):
+    plugin = plugin_file("idea.py", "digital[0] *= float({**os.environ}.get('IDEA_GAIN', 1))")
+    scenario_file("matched")
+    assert "Warning" not in compare("--plugin", plugin)
+    assert opening_line(compare("--plugin", plugin)).startswith("0 designs")
+    monkeypatch.setenv("IDEA_GAIN", "2")
+    assert "because the environment changed" in first_line("--plugin", plugin)
+
+
+FACTORY = """
+def variant(gain):
+    class Made(Matched):
+        def design(self, problem):
+            design = Matched.design(self, problem)
+            return Precoding(design.analog, design.digital * [gain, 1, 1, 1])
+    return Made
+"""
+
+
+def test_an_installed_class_that_a_function_makes_depends_on_its_caller(cli, monkeypatch):
+    Path("site/mine-1.dist-info").mkdir(parents=True)
+    write("site/mine-1.dist-info/METADATA", 1)
+    Path("site/mine-1.dist-info/entry_points.txt").write_text("[hpbench]\nmine = caller\n")
+    factory = plugin_file(Path("site/factory.py"))
+    factory.write_text(factory.read_text() + FACTORY)
+    monkeypatch.syspath_prepend("site")
+    scenario_file("matched")
+    rates = []
+    for gain in (1, 1, 100):
+        hook = f"hpbench_precoders = factory.hookimpl(lambda: [factory.variant({gain})])"
+        Path("site/caller.py").write_text(f"import factory\n{hook}")
+        rates.append((opening_line(compare())[:9], numbers("results/s")[0]["sum_rate"]))
+        del sys.modules["caller"], sys.modules["factory"]
+    assert [line for line, _ in rates] == ["6 designs", "0 designs", "6 designs"]
+    assert rates[0][1] == rates[1][1] != rates[2][1]
 
 
 METRIC = """

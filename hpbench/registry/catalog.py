@@ -29,6 +29,8 @@ class Origin:
     version: str = ""
     file: Path | None = None
     installed: bool = False
+    module: str = ""
+    """That of the entry point."""
 
     @property
     def built_in(self) -> bool:
@@ -100,9 +102,9 @@ class Registry:
         self._defaults: dict[str, str] = {}
         self._displaced: list[str] = []
         installed = [
-            (Origin(point.name, point.dist.name, point.dist.version, installed=True), point.load)
-            for point in entry_points(group="hpbench")
-            if point.dist
+            (Origin(p.name, p.dist.name, p.dist.version, installed=True, module=p.module), p.load)
+            for p in entry_points(group="hpbench")
+            if p.dist
         ]
         installed.sort(key=lambda pair: (not pair[0].built_in, pair[0].package, pair[0].name))
         several = isinstance(sources, Iterable) and not isinstance(sources, str)
@@ -197,10 +199,13 @@ class Registry:
             if entry.origin.built_in or not rivals:
                 self.entries.append(entry)
             else:
+                file, taken = entry.origin.file, rivals[0].origin
+                mend = f"Give {entry.plugin.__name__} a name of its own"
+                if file and file.suffix != ".py":  # a function that is named after its file
+                    mend = f"Rename it, as in my_{file.name}"
                 reason = (
-                    f"the {entry.kind} name '{entry.name}' is already taken by "
-                    f"{rivals[0].origin.package}. Give {entry.plugin.__name__} a name of its own, "
-                    "or load only one of the two."
+                    f"the {entry.kind} name '{entry.name}' is already taken by {taken.package}. "
+                    f"{mend}{', or load only one of the two' * (not taken.built_in)}."
                 )
                 self.unavailable.append(Unavailable(entry.name, entry.origin, reason, entry.kind))
 

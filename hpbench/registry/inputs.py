@@ -18,10 +18,12 @@ Kind = Literal[
     "file",  # by its content, or its absence
     "listing",  # FOLDER/PATTERN, by the names that match
     "link",  # by where it leads
+    "date",  # of a file's last change
     "module",  # a user's, on the import path, by its content
     "package",  # a user's, on the import path, by the folder that it lies in
     "library",  # by its version
     "variable",  # of the environment
+    "environment",  # by all its variables
     "working folder",
     "unseen",  # something whose reading cannot be watched
     "remote",  # something that a Dask worker has, and this machine has not
@@ -37,8 +39,8 @@ class Input(NamedTuple):
         match self.kind:
             case "file" | "link":
                 return shown(self.name)
-            case "listing":
-                return f"the listing of {shown(self.name)}"
+            case "listing" | "date":
+                return f"the {self.kind} of {shown(self.name)}"
             case "unseen" | "remote":
                 return self.name
         return f"the {self.kind} {self.name}".strip()
@@ -53,6 +55,9 @@ class Input(NamedTuple):
             case "link":
                 with suppress(OSError):
                     return os.readlink(self.name)
+            case "date":
+                with suppress(OSError):
+                    return str(os.stat(self.name).st_mtime_ns // 1000)
             case "module":
                 return content_of(modules.place_of(modules.locate(self.name)))
             case "package":
@@ -61,6 +66,9 @@ class Input(NamedTuple):
                 return modules.version_of(self.name, place) or "unversioned"
             case "variable" if self.name in os.environ:
                 return _hashed(os.environ[self.name])
+            case "environment":
+                names = sorted(name for name in os.environ if not is_incidental_variable(name))
+                return _hashed("\0".join(f"{name}={os.environ[name]}" for name in names))
             case "working folder":
                 return Path.cwd().as_posix()
         return ABSENT
@@ -114,6 +122,11 @@ def content_of(path: str) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError:
         return "unreadable"
+
+
+def is_incidental_variable(name: str) -> bool:
+    """One that a worker is given for its speed, or that a shell changes as it goes."""
+    return name.endswith("_THREADS") or name.startswith("MALLOC_") or name in ("_", "OLDPWD")
 
 
 def listed(pattern: str) -> list[str]:

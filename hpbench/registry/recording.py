@@ -136,6 +136,11 @@ class Recorder:
                 self.note(Input("listing", f"{name.rstrip('/')}/{pattern}"))
                 self.reads(folder, essential=False)
 
+    def dates(self, path: str) -> None:
+        with self.own_work():
+            if self._is_input(name := _absolute(path)) and name not in self._written:
+                self.note(Input("date", name))
+
     def follows(self, link: str) -> None:
         with self.own_work():
             if self._is_input(name := _absolute(link)):

@@ -17,7 +17,7 @@ from types import FrameType, ModuleType
 from typing import Any
 
 from hpbench.registry import loading, modules
-from hpbench.registry.inputs import ABSENT, Input, content_of
+from hpbench.registry.inputs import ABSENT, Input, content_of, is_incidental_variable
 from hpbench.registry.recording import Recorder
 
 # Their compiled parts open no file of the user's by themselves. h5py's are wrapped below.
@@ -30,6 +30,11 @@ _TRANSPARENT = {
 _SEARCHERS = (
     *("importlib", "_frozen_importlib", "linecache", "inspect", "tempfile", "subprocess"),
     loading.__name__,
+)
+# These ask on their caller's behalf. What a library asks is its own business.
+_GO_BETWEENS = (
+    *("os", "posixpath", "ntpath", "genericpath", "pathlib", "collections.abc", "_collections_abc"),
+    __name__,
 )
 _STARTS_A_PROGRAM = ("subprocess.Popen", "os.system", "os.exec", "os.spawn", "os.posix_spawn")
 
@@ -68,11 +73,15 @@ class Watcher:
                 self._imported(name, [], spec, by_user=False)
         sys.meta_path.insert(0, self)
         sys.addaudithook(self._audit)
-        # Some versions of Python answer these three without os.stat.
-        for owner, name in [(os, "stat"), *((os.path, n) for n in ("exists", "isfile", "isdir"))]:
-            self._wrap(owner, name, self._looked_for)
+        for name in ("stat", "lstat"):
+            self._wrap(os, name, self._asked_about)
+        self._wrap(os, "access", self._looked_for)
+        # Some versions of Python answer these without os.stat.
+        for name in ("exists", "lexists", "isfile", "isdir"):
+            self._wrap(os.path, name, self._looked_for)
         self._wrap(os, "readlink", lambda path: self.recorder.follows(os.fsdecode(path)))
         self._wrap(type(os.environ), "__getitem__", self._variable, argument=1)
+        self._wrap(type(os.environ), "__iter__", self._environment)
         self._wrap_h5py()
 
     def find_spec(
@@ -152,7 +161,7 @@ class Watcher:
             self.recorder.runs(file)
         elif flags & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL):
             self.recorder.writes(file, in_part=not flags & os.O_TRUNC)
-        elif not (_searching("linecache") or (_importing() and _is_settings(file))):
+        elif not (_is_for_a_traceback(file) or (_importing() and _is_settings(file))):
             self.recorder.reads(file)
             if flags & os.O_RDWR:
                 self.recorder.writes(file, in_part=True)
@@ -176,17 +185,29 @@ class Watcher:
         if not (os.path.abspath(file) in self._code or _importing() or _searching(*_SEARCHERS)):
             self.recorder.reads(file, essential=False)
 
+    def _asked_about(self, path: Any) -> None:
+        asked = {frame.f_code.co_name for frame in _frames() if _module(frame) != __name__}
+        if "realpath" in asked:  # which asks of each folder on the way whether it is a link
+            return
+        self._looked_for(path)
+        # As when it loads the newest checkpoint.
+        if asked <= {"stat", "lstat", "getmtime"}:
+            self.recorder.dates(os.fsdecode(path))
+        elif asked == {"getctime"}:
+            self._unseen("os.path.getctime")
+
     def _listed(self, folder: Any) -> None:
         if not (_importing() or _searching(*_SEARCHERS)):
             self.recorder.lists(os.fsdecode(folder or "."))
 
     def _variable(self, name: str) -> None:
-        if name in self._own_variables or name.endswith("_THREADS"):  # as the worker is given
-            return
-        plain = ("os", "collections.abc", "_collections_abc", __name__)
-        asked = [(_module(frame), frame.f_code.co_name) for frame in _frames()]
-        if all(module in plain and function != "copy" for module, function in asked):
+        if not (name in self._own_variables or is_incidental_variable(name)) and _asked_by_user():
             self.recorder.note(Input("variable", name))
+
+    def _environment(self, _: object) -> None:
+        """From a copy, it may read any variable, or find that one is not set."""
+        if _asked_by_user():
+            self.recorder.note(Input("environment", ""))
 
     def _started(self, program: Any, *_: object) -> None:
         self._unseen(f"the program {Path(os.fsdecode(program).split()[0]).name}")
@@ -257,6 +278,14 @@ def _importing() -> str:
 
 def _searching(*searchers: str) -> bool:
     return any(_module(f).startswith(searchers) or f.f_code.co_name == "which" for f in _frames())
+
+
+def _asked_by_user() -> bool:
+    return all(_module(frame).partition("._")[0] in _GO_BETWEENS for frame in _frames())
+
+
+def _is_for_a_traceback(file: str) -> bool:
+    return file.endswith(".py") and _searching("linecache")
 
 
 def _is_settings(file: str) -> bool:

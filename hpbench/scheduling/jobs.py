@@ -5,6 +5,7 @@ import pickle
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -53,6 +54,8 @@ class PluginSpec:
     digest: str | None
     """Of its code; None for a class that travels whole."""
     built_in: bool = False
+    entry_module: str = ""
+    """To be imported first, since what it reads may have gone into the class."""
 
     @property
     def title(self) -> str:
@@ -78,12 +81,15 @@ def spec_of(choice: Choice) -> PluginSpec:
         file=entry.origin.file,
         digest=entry.class_digest,
         built_in=entry.origin.built_in,
+        entry_module=entry.origin.module,
     )
 
 
 def load_class(spec: PluginSpec) -> Any:
     if spec.file and spec.module not in sys.modules:
         load_file(spec.file, spec.module)
+    if spec.entry_module:
+        import_module(spec.entry_module)
     with using(spec.module):
         return pickle.loads(spec.pickled_class)
 

@@ -6,11 +6,13 @@ That process works in a `Mirror`, and so finds the user's files there, never thi
 """
 
 import atexit
+import os
 import pickle
 import shutil
 import tempfile
 import threading
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
@@ -21,8 +23,15 @@ from hpbench.scheduling.jobs import DifferentPlugin, Finished, Job
 from hpbench.workers.processes import Worker
 from hpbench.workers.supervision import supervise
 
-# Files by their paths on the user's machine. None is a folder.
-Parcel: TypeAlias = dict[str, bytes | None]
+
+class Copy(NamedTuple):
+    content: bytes | None
+    """None for a folder."""
+    modified_ns: int
+
+
+# By their paths on the user's machine.
+Parcel: TypeAlias = dict[str, Copy]
 
 
 class Reply(NamedTuple):
@@ -41,6 +50,7 @@ class _RunState:
 
     mirror: Mirror
     parcels: int = 0
+    dates: dict[Path, int] = field(default_factory=dict)
     workers: dict[int, tuple[Worker, int]] = field(default_factory=dict)
     """For each thread, with the number of parcels that its process has seen."""
     used_at: float = 0.0
@@ -58,7 +68,7 @@ def serve(payload: bytes, parcels: list[bytes], scratch: str) -> bytes:
         if run not in _runs:
             mirror = Path(tempfile.mkdtemp(prefix="hpbench-", dir=scratch))
             _runs[run] = _RunState(Mirror(mirror.resolve()))
-            _unpack({folder: None}, _runs[run].mirror)
+            _unpack({folder: Copy(None, time.time_ns())}, _runs[run])
             atexit.register(release, run)
             threading.Thread(target=_release_when_idle, args=[run], daemon=True).start()
         state = _runs[run]
@@ -66,7 +76,7 @@ def serve(payload: bytes, parcels: list[bytes], scratch: str) -> bytes:
     try:
         with _lock:
             for parcel in parcels[state.parcels :]:
-                _unpack(pickle.loads(parcel), state.mirror)
+                _unpack(pickle.loads(parcel), state)
                 state.parcels += 1
             worker, seen = state.workers.get(threading.get_ident(), (None, 0))
             worker, arrived = worker or Worker(state.mirror.copy_of(folder)), state.parcels
@@ -98,13 +108,18 @@ def _release_when_idle(run: str) -> None:
                 release(run)
 
 
-def _unpack(parcel: Parcel, mirror: Mirror) -> None:
-    for name, content in parcel.items():
-        path = mirror.copy_of(name)
+def _unpack(parcel: Parcel, state: _RunState) -> None:
+    for name, (content, modified_ns) in parcel.items():
+        path = state.mirror.copy_of(name)
         assert path
+        state.dates[path] = modified_ns
         (path if content is None else path.parent).mkdir(parents=True, exist_ok=True)
         if content is not None:
             path.write_bytes(content)
+    # All of them, since a new file changes its folder's date.
+    for path, modified_ns in state.dates.items():
+        with suppress(OSError):
+            os.utime(path, ns=(modified_ns, modified_ns))
 
 
 def _reply(job: Job, worker: Worker, mirror: Mirror, parcels: int) -> Reply:

@@ -9,7 +9,7 @@ from hpbench.registry import loading
 from hpbench.registry.code import imported_beside, named_files
 from hpbench.registry.inputs import ABSENT, UNKNOWN, Input, Inputs, Snapshot, listed
 from hpbench.scheduling.jobs import PluginSpec
-from hpbench.workers.dask_worker import Parcel, Reply
+from hpbench.workers.dask_worker import Copy, Parcel, Reply
 
 # A larger file that is only listed goes as an empty one, until a plugin reads it.
 _LISTED_BYTES = 2**20
@@ -40,7 +40,7 @@ class Shipping:
                         paths.append(path)
                     elif path.as_posix() not in self._sent | self._stand_ins:
                         self._stand_ins.add(path.as_posix())
-                        parcel[path.as_posix()] = b""
+                        parcel[path.as_posix()] = Copy(b"", path.stat().st_mtime_ns)
             else:
                 paths.append(path := Path(key.name))
                 if (path / "__init__.py").is_file():  # not a module at a time
@@ -72,10 +72,10 @@ class Shipping:
                 )
             elif state == self.here[local]:
                 pass
-            elif self.here[local] == ABSENT or key.kind == "variable":
+            elif self.here[local] == ABSENT or key.kind in ("variable", "environment", "date"):
                 notices.append(
-                    f"On Dask, a plugin used the worker's own copy of {local}, which this machine "
-                    "does not have. A run here may give other numbers."
+                    f"On Dask, a plugin used the worker's own copy of {local}, which is not as on "
+                    "this machine. A run here may give other numbers."
                 )
                 local, state = Input("remote", str(local)), UNKNOWN
             elif key not in reply.mirrored:  # or it changed during the run, as it may locally
@@ -106,7 +106,8 @@ class Shipping:
                 self._sent.add(name)
                 self.here[Input("file", name)]  # the run goes by this version, whatever comes later
                 try:
-                    parcel[name] = path.read_bytes() if path.is_file() else None
+                    content = path.read_bytes() if path.is_file() else None
+                    parcel[name] = Copy(content, path.stat().st_mtime_ns)
                 except OSError as error:
                     raise RunError(f"Cannot send {path} to Dask ({describe(error)}).") from None
         return parcel
@@ -123,7 +124,7 @@ def _sources(spec: PluginSpec) -> set[Path]:
 def _installed_here(key: Input, roots: dict[str, str]) -> Input:
     """A file of an installed package lies somewhere else on each machine."""
     for there, here in roots.items():
-        if key.kind in ("file", "listing") and key.name.startswith(f"{there}/"):
+        if key.kind in ("file", "listing", "date") and key.name.startswith(f"{there}/"):
             name = here + key.name.removeprefix(there)
             if os.path.exists(os.path.dirname(name) if key.kind == "listing" else name):
                 return Input(key.kind, name)
