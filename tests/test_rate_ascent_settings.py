@@ -70,11 +70,12 @@ def test_a_batch_agrees_with_batches_of_one(wiring, bits):
     np.testing.assert_allclose(ascent(channels, system, wiring, wiring), alone, rtol=1e-8)
 
 
-@pytest.mark.parametrize("wiring", [SUB, DYNAMIC])
-def test_a_flat_band_scores_as_its_carrier(wiring):
-    carrier = replace(BAND, subcarriers=1)
+@pytest.mark.parametrize(("wiring", "bits"), [(SUB, None), (DYNAMIC, 2), (SUB, 3)])
+def test_a_flat_band_scores_as_its_carrier(wiring, bits):
+    band = replace(BAND, phase_bits=bits)
+    carrier = replace(band, subcarriers=1)
     channels = drawn(carrier, 3).band(carrier)
-    rates = ascent(np.repeat(channels, 3, axis=1), BAND, wiring)
+    rates = ascent(np.repeat(channels, 3, axis=1), band, wiring)
     np.testing.assert_allclose(rates, ascent(channels, carrier, wiring), rtol=1e-6)
 
 

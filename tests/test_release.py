@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from hpbench import load_results
-from support import DATA, rows_of
+from support import DATA, rows_of, scenario_file
 
 RELEASE = DATA / "release-0.1.0"
 PLUGIN = ("--plugin", RELEASE / "plugin.py")
@@ -52,4 +52,21 @@ def test_a_channel_set_holds_what_its_scenario_draws_today(cli):
     cli("channels", "export", old, "-o", "old.npz")
     cli("channels", "export", "new.h5", "-o", "new.npz")
     with np.load("old.npz") as before, np.load("new.npz") as now:
-        np.testing.assert_array_equal(now["H"], before["H"])
+        # NumPy's log1p and exp differ in the last bit between processors, in the release too.
+        np.testing.assert_allclose(now["H"], before["H"], rtol=0, atol=1e-14)
+
+
+def test_a_run_of_rate_ascent_replays_as_the_design_that_it_was(cli):
+    assert "The replay matches" in cli("replay", RELEASE / "rate-ascent").output
+    precoding, _ = load_results(RELEASE / "rate-ascent").design("rate-ascent", 1, phase_bits=2)
+    assert precoding.iterations == 8
+
+
+def test_subclasses_of_built_ins_keep_their_rates_and_are_narrowband(cli):
+    plugin = ("--plugin", RELEASE / "subclasses.py")
+    for model, rates in json.loads((RELEASE / "subclasses.json").read_text()).items():
+        cli("compare", scenario_file(*rates, channel={"model": model}), *plugin)
+        found = {row["scheme"]: float(row["sum_rate"]) for row in rows_of("results/s/summary.csv")}
+        assert found == pytest.approx(rates, rel=1e-9)
+    cli("compare", scenario_file(*rates, subcarriers=4, bandwidth_ghz=2), *plugin)
+    assert {row["narrowband"] for row in rows_of("results/s/summary.csv")} == {"True"}

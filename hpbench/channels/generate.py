@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
@@ -122,7 +122,7 @@ class Recipe:
             if isinstance(drawn, Paths) and len(system.bs_array + system.user_array) > 4:
                 raise InputError('its paths are for one polarisation. Give shapes such as "8x4".')
             return (
-                _checked_paths(drawn, users)
+                _checked_paths(_without_stray_delays(drawn, self.model.entry.plugin), users)
                 if isinstance(drawn, Paths)
                 else _checked(drawn, (users, rx, tx))
             )
@@ -178,6 +178,14 @@ def _checked(drawn: object, shape: tuple[int, int, int]) -> Array:
             f"{matrices.shape}.{' It looks transposed: use .swapaxes(1, 2).' if swapped else ''}"
         )
     return matrices.astype(np.complex64 if matrices.dtype in _SINGLE else complex)
+
+
+def _without_stray_delays(drawn: Paths, model: type) -> Paths:
+    """A model that adds or drops some of its parent's paths may know nothing of their delays."""
+    builds_on_another = sum("sample" in vars(each) for each in model.__mro__) > 2
+    if builds_on_another and np.shape(drawn.delays) != np.shape(drawn.gains):  # type: ignore[arg-type]
+        return replace(drawn, delays=None)
+    return drawn
 
 
 def _checked_paths(drawn: Paths, users: int) -> Paths:

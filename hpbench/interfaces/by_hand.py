@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import wraps
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,10 @@ from hpbench.interfaces.problem import (
     batch_of_one,
     has_subcarrier_axis,
     with_subcarrier_axis,
+    without_subcarrier_axis,
 )
+
+_ASKED = ("design", "design_batch", "prepare", "sum_rate", "sum_rate_batch")
 
 
 def through_batch(plugin: Any, method: str, problem: Problem, *precoding: Precoding) -> Any:
@@ -25,7 +29,52 @@ def through_batch(plugin: Any, method: str, problem: Problem, *precoding: Precod
     return map_arrays(result, lambda array: array[0] if array.ndim else array)
 
 
-def taking_narrowband_too(method: Callable[..., Any]) -> Callable[..., Any]:
+def adapt_methods(plugin: Any) -> None:
+    """Let a new class's methods and its parents' call one another, with or without the axis K."""
+    declarer = next(each for each in plugin.__mro__ if "wideband" in vars(each))
+    home = [each for each in plugin.__mro__ if _package(each) == _package(declarer)]
+    rewritten = {
+        name
+        for each in plugin.__mro__[: plugin.__mro__.index(declarer)]
+        if each not in home
+        for name in _methods(each)
+        if any(hasattr(parent, name) for parent in home)
+    }
+    if rewritten and plugin.wideband:
+        # Its author may have built on the parent before the parent knew of subcarriers.
+        plugin.wideband = False
+    if plugin.wideband:
+        for name in _methods(plugin) & {*_ASKED}:
+            setattr(plugin, name, _taking_narrowband_too(vars(plugin)[name]))
+    elif any(vars(each).get("wideband") for each in plugin.__mro__):
+        for name in _methods(plugin) - {*_ASKED} | rewritten - {*_ASKED}:
+            setattr(plugin, name, _kept_narrowband(getattr(plugin, name)))
+
+
+def _package(kind: type) -> str:
+    return kind.__module__.partition(".")[0]
+
+
+def _methods(kind: type) -> set[str]:
+    members = vars(kind).items()
+    return {name for name, m in members if isinstance(m, FunctionType) and name[:2] != "__"}
+
+
+def _kept_narrowband(method: Callable[..., Any]) -> Callable[..., Any]:
+    """A narrowband plugin's method, which its wideband parent calls with a band of one."""
+
+    @wraps(method)
+    def call(self: Any, *arguments: Any, **named: Any) -> Any:
+        narrow = [
+            without_subcarrier_axis(each) if isinstance(each, Problem | Batch) else each
+            for each in arguments
+        ]
+        return method(self, *narrow, **named)
+
+    return call
+
+
+def _taking_narrowband_too(method: Callable[..., Any]) -> Callable[..., Any]:
     """A wideband plugin's method, which takes inputs with no axis K as a band of one."""
 
     @wraps(method)

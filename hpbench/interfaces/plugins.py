@@ -1,12 +1,11 @@
 """The classes that plugins derive from."""
 
-from types import FunctionType
 from typing import Any, ClassVar
 
 import numpy as np
 import pydantic
 
-from hpbench.interfaces.by_hand import taking_narrowband_too, through_batch
+from hpbench.interfaces.by_hand import adapt_methods, through_batch
 from hpbench.interfaces.designs import Combining, Precoding
 from hpbench.interfaces.link import Link
 from hpbench.interfaces.paths import Paths
@@ -20,7 +19,9 @@ OWN_COMBINER = "own"
 class Options(pydantic.BaseModel):
     """The base of a plugin's options: typed fields with defaults, which a scenario may set.
 
-    `hpbench plugins list` shows each field's `pydantic.Field(description=...)`.
+    `hpbench plugins list` shows each field's `pydantic.Field(description=...)`. If a new field's
+    default changes your results, add `json_schema_extra={"earlier": VALUE}`: a run that was stored
+    before the field existed is then replayed with that value.
     """
 
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
@@ -50,8 +51,8 @@ class Algorithm(Plugin):
     ignores_snr: bool = False
     """True if the result is the same at every SNR. It is then computed once for all of them."""
     wideband: ClassVar[bool] = False
-    """True if it takes channels (K, U, rx, tx). A class that rewrites a method of another
-    package's class must say this again."""
+    """True if it takes channels (K, U, rx, tx). A class that rewrites any method of
+    another package's class, itself or through a mixin, must say this again."""
     trained_on: Any = None
     """For a learned design, the path of its training set, or a list of them: from the plugin's
     folder or the working folder. A comparison that shares a channel with one is refused."""
@@ -61,15 +62,7 @@ class Algorithm(Plugin):
 
     def __init_subclass__(cls, **settings: Any) -> None:
         super().__init_subclass__(**settings)
-        methods = ("design", "design_batch", "prepare", "sum_rate", "sum_rate_batch")
-        written = [name for name in methods if isinstance(vars(cls).get(name), FunctionType)]
-        declarer = next(each for each in cls.__mro__ if "wideband" in vars(each))
-        packages = {each.__module__.partition(".")[0] for each in (cls, declarer)}
-        if written and len(packages) > 1 and cls.wideband:
-            # Its author may have built on the parent before the parent knew of subcarriers.
-            cls.wideband = False
-        for name in written if cls.wideband else ():
-            setattr(cls, name, taking_narrowband_too(vars(cls)[name]))
+        adapt_methods(cls)
 
 
 class Precoder(Algorithm):

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -167,18 +167,25 @@ def has_subcarrier_axis(inputs: _Inputs) -> bool:
 
 def with_subcarrier_axis(inputs: _Inputs) -> Any:
     """Narrowband inputs as a band of one subcarrier."""
-    return _with_new_axis(inputs, type(inputs), inputs._leading_axes)
+    return _reshaped(inputs, type(inputs), partial(np.expand_dims, axis=inputs._leading_axes))
+
+
+def without_subcarrier_axis(inputs: _Inputs) -> Any:
+    """A band of one subcarrier as narrowband inputs."""
+    if not has_subcarrier_axis(inputs):
+        return inputs
+    return _reshaped(inputs, type(inputs), partial(np.squeeze, axis=inputs._leading_axes))
 
 
 def batch_of_one(problem: Problem) -> Batch:
-    batch: Batch = _with_new_axis(problem, Batch, 0)
+    batch: Batch = _reshaped(problem, Batch, lambda array: array[None])
     batch.paths = map_arrays(problem.paths, lambda array: array[None])
     return batch
 
 
-def _with_new_axis(inputs: _Inputs, kind: type[_Inputs], axis: int) -> Any:
+def _reshaped(inputs: _Inputs, kind: type[_Inputs], reshape: Callable[[Array], Array]) -> Any:
     other = object.__new__(kind)
     vars(other).update({k: v for k, v in vars(inputs).items() if k not in ("channels", "low_rank")})
-    other._channels = lambda: np.expand_dims(inputs.channels, axis)
-    other._low_rank = map_arrays(inputs.low_rank, lambda array: np.expand_dims(array, axis))
+    other._channels = lambda: reshape(inputs.channels)
+    other._low_rank = map_arrays(inputs.low_rank, reshape)
     return other

@@ -9,13 +9,13 @@ from hpbench.channels.reader import ChannelReader
 from hpbench.channels.sources import StoredSource
 from hpbench.designs.precoder import ENTRY
 from hpbench.errors import InputError
-from hpbench.registry.catalog import PluginSource
+from hpbench.registry.catalog import PluginSource, Registry
 from hpbench.report.view import View
 from hpbench.report.writing import write_report
 from hpbench.results.analysis import Analysis
-from hpbench.results.manifest import Manifest
+from hpbench.results.manifest import Manifest, SchemeRecord
 from hpbench.results.store import open_results
-from hpbench.scenario.document import scenario_of
+from hpbench.scenario.document import ROLES, scenario_of
 from hpbench.scenario.points import geometry_of
 from hpbench.scenario.text import parse_toml
 from hpbench.scheduling.jobs import Job
@@ -75,8 +75,25 @@ def plan_again(
     where = f"the scenario stored in {folder}"
     document = parse_toml(manifest.scenario, where)
     document.pop("figure", None)  # it may name schemes that are left out
-    document["scheme"] = [document["scheme"][scheme] for scheme in schemes]
+    document["scheme"] = [
+        _as_it_ran(document["scheme"][scheme], manifest.schemes[scheme], registry)
+        for scheme in schemes
+    ]
     return plan_run(scenario_of(document, manifest.name, where, folder), registry, channels=source)
+
+
+def _as_it_ran(table: dict[str, Any], record: SchemeRecord, registry: Registry) -> dict[str, Any]:
+    """A [[scheme]], with the earlier value of each option that its plugins have gained since."""
+    for role, kind in ROLES.items():
+        stored = next(
+            (p for p in record.plugins if (p.kind, p.name) == (kind, table.get(role))), None
+        )
+        if stored and (entry := registry.get(kind, stored.name)):
+            for name, field in entry.plugin.Options.model_fields.items():
+                extra = field.json_schema_extra
+                if name not in stored.options and isinstance(extra, dict) and "earlier" in extra:
+                    table.setdefault(f"{role}_options", {})[name] = extra["earlier"]
+    return table
 
 
 def job_again(

@@ -48,7 +48,8 @@ class RateAscentOptions(Options):
         None,
         ge=0,
         description="Steps of both ends together, after the rounds. Left out: 24; 8 at one bit; "
-        "48 at two or three bits on one subcarrier. 0 gives the design of release 0.1.0.",
+        "48 at two or three bits. 0 gives the design of release 0.1.0.",
+        json_schema_extra={"earlier": 0},
     )
     max_subcarriers: int = Field(
         64, ge=1, description="The most subcarriers that the analog matrices are chosen on."
@@ -142,8 +143,8 @@ def _annealer(end: Batch, analog: Array, rngs: list[np.random.Generator]) -> Ann
 
 def _schedule(options: RateAscentOptions, system: System) -> tuple[int, int]:
     """The rounds and the refinements."""
-    # A coarse grid has the most local maxima to get past, and on one subcarrier steps are cheap.
-    coarse = system.phase_bits in (2, 3) and system.subcarriers == 1
+    # A coarse grid has the most local maxima to get past.
+    coarse = system.phase_bits in (2, 3)
     rounds, refinements = 8 if options.refinements == 0 else 2, 48 if coarse else 24
     if system.phase_bits == 1:
         # Which streams to drop matters most here, and only the rounds decide that.

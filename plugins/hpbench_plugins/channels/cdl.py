@@ -8,14 +8,15 @@ from pydantic import Field
 from hpbench import ChannelModel, Options, Paths, System, hookimpl
 from hpbench.toolbox import Array
 from hpbench_plugins.channels._cdl_tables import PROFILES, RAY_OFFSETS
+from hpbench_plugins.channels._delays import Nanoseconds
 
 
 class CdlOptions(Options):
     profile: Literal["A", "B", "C", "D", "E"] = Field(
         "A", description="A, B and C have no line of sight; D and E have one."
     )
-    delay_spread_ns: float = Field(
-        30.0, ge=0, le=1e6, description="The RMS delay spread, which scales the table's delays."
+    delay_spread_ns: Nanoseconds = Field(
+        30.0, description="The RMS delay spread, which scales the table's delays."
     )
     rotate: bool = Field(
         True,

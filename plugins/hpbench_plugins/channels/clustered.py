@@ -6,6 +6,7 @@ from pydantic import Field
 from hpbench import ChannelModel, Options, Paths, System, hookimpl
 from hpbench.toolbox import Array
 from hpbench_plugins.algorithms.omp import CITATION
+from hpbench_plugins.channels._delays import MAX_DELAY_NS, Nanoseconds, uniform_delays
 
 
 class ClusteredOptions(Options):
@@ -22,8 +23,8 @@ class ClusteredOptions(Options):
         description="Whether all rays lie in the horizontal plane. "
         "Left out: if both arrays are linear (N × 1).",
     )
-    max_delay_ns: float = Field(
-        20.0, ge=0, le=1e6, description="Each cluster's delay is uniform from 0 to this."
+    max_delay_ns: Nanoseconds = Field(
+        MAX_DELAY_NS, description="Each cluster's delay is uniform from 0 to this."
     )
 
 
@@ -42,15 +43,14 @@ class Clustered(ChannelModel):
             horizontal = system.bs_array[1] == system.user_array[1] == 1
         if horizontal:
             elevations = np.full_like(elevations, np.pi / 2)
-        # A stream of their own leaves the gains and angles as they are without delays.
-        delays = rng.spawn(1)[0].random((system.users, self.options.clusters))
+        delays = uniform_delays(self.options, rng, (system.users, self.options.clusters))
         return Paths(
             gains=gains,
             departure_azimuth=azimuths[:, 0],
             departure_elevation=elevations[:, 0],
             arrival_azimuth=azimuths[:, 1],
             arrival_elevation=elevations[:, 1],
-            delays=1e-9 * self.options.max_delay_ns * delays.repeat(self.options.rays, axis=1),
+            delays=delays.repeat(self.options.rays, axis=1),
         )
 
     def _one_user(self, rng: np.random.Generator) -> tuple[Array, Array, Array]:

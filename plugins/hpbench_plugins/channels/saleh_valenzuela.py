@@ -4,12 +4,13 @@ import numpy as np
 from pydantic import Field
 
 from hpbench import ChannelModel, Options, Paths, System, hookimpl
+from hpbench_plugins.channels._delays import MAX_DELAY_NS, Nanoseconds, uniform_delays
 
 
 class SalehValenzuelaOptions(Options):
     paths: int = Field(5, ge=1, le=10_000, description="How many paths lead to each user.")
-    max_delay_ns: float = Field(
-        20.0, ge=0, le=1e6, description="Each path's delay is uniform from 0 to this."
+    max_delay_ns: Nanoseconds = Field(
+        MAX_DELAY_NS, description="Each path's delay is uniform from 0 to this."
     )
 
 
@@ -27,15 +28,13 @@ class SalehValenzuela(ChannelModel):
         # Drawn path by path within user by user: sweeping users keeps the first users' paths.
         draws = rng.random((system.users, self.options.paths, 6))
         power, phase, *angles = np.moveaxis(draws, -1, 0)
-        # A stream of their own leaves the gains and angles as they are without delays.
-        delays = rng.spawn(1)[0].random(power.shape)
         return Paths(
             gains=np.sqrt(-np.log1p(-power)) * np.exp(2j * np.pi * phase),
             departure_azimuth=2 * np.pi * angles[0],
             departure_elevation=np.pi * angles[1],
             arrival_azimuth=2 * np.pi * angles[2],
             arrival_elevation=np.pi * angles[3],
-            delays=1e-9 * self.options.max_delay_ns * delays,
+            delays=uniform_delays(self.options, rng, power.shape),
         )
 
 
