@@ -121,8 +121,8 @@ def test_the_rate_across_the_widest_band(wide):
 
 def test_a_narrowband_design_and_a_warning_are_marked_everywhere(wide, monkeypatch):
     view = View(changed(wide, warning="It may be for other channels."))
-    name, notes = "cwap + ag, fully-connected‡§", ["by the rzf stage", "ag: It may be for other"]
-    assert view.labels[:3] == [name, "pe-altmin, fully-connected", "sohrabi-yu, sub-connected"]
+    name, notes = "cwap + ag (fully-connected)‡§", ["by the rzf stage", "ag: It may be for other"]
+    assert view.labels[:3] == [name, "pe-altmin (fully-connected)", "sohrabi-yu (sub-connected)"]
     for chart in charts_of(view):
         assert name in [curve.label for curve in chart.curves]
         assert all(note in text for note, text in zip(notes, chart.notes, strict=True))
@@ -151,7 +151,7 @@ def test_less_is_better_in_a_metric_that_says_so(wide):
     rates = np.broadcast_to(np.array([4.0, 2, 1, 8])[:, None, None], (4, 4, 4))
     rates = rates + np.arange(4) / 100
     view = View(changed(wide, {"sum_rate": rates, "loss": 1 / rates}), baseline="pe-altmin")
-    assert "In loss (less is better), cwap" in answer.further_verdicts(view)[1]
+    assert "In loss (less is better), cwap" in answer.further_verdicts(view)[0]
     row = all_tables(view)["differences-loss"].sections[0][0]
     assert [cell.split(" (")[0] for cell in row[2:]] == ["better", "worse", "better"]
     assert "One over the rate." in charts(view)["loss-vs-bandwidth-ghz"].caption

@@ -116,7 +116,7 @@ def test_a_matplotlibrc_is_not_ignored_in_silence(results, monkeypatch, recwarn)
         ({"curves": "bits"}, {}, "The choices are: phase_bits, snr_db"),
         ({"curves": "snr_db", "x": "snr_db"}, {}, "changes with the x-axis"),
         ({"curves": "snr_db"}, {}, "7 values"),
-        ({"y": "ber"}, {}, "does not measure 'ber'"),
+        ({"y": "ber"}, {}, "`metrics` do not list 'ber'"),
         ({"legend": "top"}, {}, "upper-left"),
         ({"y_limits": [5, 1]}, {}, "a low and a high"),
         ({"size": [350, 260]}, {}, "inches"),

@@ -167,3 +167,18 @@ def test_an_exception_in_prepare_has_one_traceback():
     cells = cells_of("unprepared", system, drawn(system, 9), [(1, 0), (2, 0)], plugins=[Unprepared])
     (text,) = cells.texts.values()
     assert text.count("Traceback") == 1 and "in prepare" in text
+
+
+def test_slips_about_bands_and_wirings_are_named(cli):
+    plugin = Path(plugin_file("idea.py"))
+    plugin.write_text(
+        plugin.read_text().replace('"matched"', '"matched"; architecture = "sub-connected"')
+    )
+    behind_ag = {"precoder": "omp", "combiner": "ag"}
+    path = scenario_file("matched", behind_ag, "cwap", subcarriers=2, bandwidth_ghz=1)
+    output = " ".join(cli("compare", path, "--plugin", plugin).output.split())
+    assert 'it is run as fully-connected. Write architectures = ("sub-connected",)' in output
+    assert "omp + ag: its own digital precoder is not scored" in output
+    assert output.count("is not scored") == 1
+    path = scenario_file("bd", channel={"model": "cdl", "delay_spread_ns": 30e-9})
+    assert "looks like seconds. Write 30" in cli("compare", path, status=2).output

@@ -7,7 +7,7 @@ import runpy
 from common import REFERENCE, ROOT, gap_text, row, run, signed, standing, table
 
 OURS = "rate-ascent"
-STAGE = ", wmmse stage"
+STAGE = " (wmmse stage)"
 BITS = ("1 bit", "2 bits", "3 bits")
 PUBLISHED_CURVE = json.loads((REFERENCE / "single-user-curve.json").read_text())
 
@@ -62,7 +62,7 @@ def rivals():
             worst.append(gaps[min(behind or others, key=lambda rival: gaps[rival].mean)])
             place = _place(results, point)
             exceptions += [[name, rival, place, gap_text(gaps[rival])] for rival in behind]
-        published = [scheme for scheme in others if STAGE not in scheme]
+        published = [scheme for scheme in others if "wmmse stage" not in scheme]
         spans = _span(results, published), _span(results, others)
         rows.append([name, len(worst), *standing(worst), *spans])
     header = ["Sweep", "Points", "Ahead", "Not clear", "Behind"]

@@ -115,7 +115,8 @@ class DesignsFile:
             if needed not in self._arrays:
                 raise InputError(
                     f"{path} has no {needed}. A file of designs holds FRF and FBB, and may hold "
-                    f"WRF and WBB. This one has: {', '.join(list(self._fields)[:20]) or 'nothing'}."
+                    f"WBB, with or without WRF. This one has: "
+                    f"{', '.join(list(self._fields)[:20]) or 'nothing'}."
                 )
         facts = self._facts()
         fingerprint, band = self._fingerprint(facts.get("fingerprint"))

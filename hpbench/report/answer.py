@@ -35,13 +35,15 @@ def further_verdicts(view: View) -> list[str]:
     """Among the schemes that are wired alike, and in each metric."""
     lines, groups = [], _by_wiring(view)
     for (station, users), schemes in groups.items():
-        if len(groups) > 1 and len(schemes) > 1:
+        contest = Contest(view.analysis, schemes)
+        # A wiring whose own contest ends as that of all would only repeat the verdict.
+        if len(schemes) > 1 and contest.wins != view.contests[SUM_RATE].wins:
             wiring = station + f" with {users} users" * (users != FULLY_CONNECTED)
-            standing = _standing(view, Contest(view.analysis, schemes), "")
-            lines.append(f"Of those that are {wiring}, {standing}")
+            lines.append(f"Of those that are {wiring}, {_standing(view, contest, '', brief=True)}")
     for column, metric in view.analysis.metrics.items() if view.contenders[1:] else ():
         name = in_sentence(metric.label) + " (less is better)" * metric.less_is_better
-        lines.append(f"In {name}, {_standing(view, view.contests[column], view.contender_noun)}")
+        standing = _standing(view, view.contests[column], view.contender_noun, brief=True)
+        lines.append(f"In {name}, {standing}")
     return lines
 
 
@@ -60,7 +62,7 @@ def _by_wiring(view: View) -> dict[tuple[str, str], list[int]]:
     return groups
 
 
-def _standing(view: View, contest: Contest, noun: str) -> str:
+def _standing(view: View, contest: Contest, noun: str, brief: bool = False) -> str:
     """The rest of a sentence. With no noun, it is of schemes that are wired alike."""
     total, nouns = len(view.points), f"{noun or 'one'}s"
     if not any(contest.podiums):
@@ -79,8 +81,10 @@ def _standing(view: View, contest: Contest, noun: str) -> str:
     (best, count), *others = contest.wins.most_common()
     text = f"{name(best)} is clearly the best {noun}".rstrip()
     if count == total:
-        return text + f" at all {total} points" * (total > 1) + "."
+        return text + {1: "", 2: " at both points"}.get(total, f" at all {total} points") + "."
     text += f" at {count} of {total} points" + "".join(f", {name(s)} at {n}" for s, n in others)
+    if brief:
+        return text + "."
     alone = sum(len(podium) < 2 for podium in contest.podiums)
     if close := total - alone - contest.wins.total():
         text += f"; at {close}, none is clearly ahead of all the others"

@@ -9,6 +9,7 @@ from hpbench.interfaces.problem import FULLY_CONNECTED
 from hpbench.report.marks import NARROWBAND, WARNED
 from hpbench.report.words import listed
 from hpbench.results.analysis import Analysis
+from hpbench.scenario.schemes import qualified
 
 
 class Names:
@@ -28,11 +29,11 @@ class Names:
         if len(self.wirings[0]) > 1 and not re.search(
             rf"{re.escape(canonical(station))}(?!(-\(.*\))?-users)", said
         ):
-            label += f", {station}"
+            label = qualified(label, station)
         unusual = users not in ("", FULLY_CONNECTED) and len(self.wirings[1]) > 1
         if unusual and not re.search(rf"{re.escape(canonical(users))}(-\(.*\))?-users", said):
-            both = label.endswith(f", {users}") and users == station
-            label += " at both ends" if both else f", {users} users"
+            both = label.endswith(f"{users})") and users == station
+            label = f"{label[:-1]} at both ends)" if both else qualified(label, f"{users} users")
         return label + self.marks(scheme)
 
     def marks(self, scheme: int) -> str:
@@ -57,7 +58,7 @@ class Names:
             for stage, labels in stages.items()
         ]
         return [
-            f"{NARROWBAND} A narrowband design on a wide band: analog matrices from the centre "
-            f"subcarrier, and each subcarrier's digital ones by {', and '.join(by)}.",
+            f"{NARROWBAND} Narrowband precoder or combiner: its analog matrix is from the centre "
+            f"subcarrier, and both ends' digital ones by {', and '.join(by)}.",
             *notes,
         ]

@@ -1,6 +1,7 @@
 """The limits and ticks of a figure's axes."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import matplotlib as mpl
@@ -21,6 +22,8 @@ def y_range(chart: Chart, curves: list[Curve]) -> Limits:
     """The designs decide it. A bound far above them would squeeze them into a corner."""
     if chart.form == "distribution":
         return 0, 1
+    cropped = chart.form == "sweep" and chart.x_limits != (None, None)
+    curves = [_within(curve, chart.x_limits) for curve in curves] if cropped else curves
     values = _extent(chart, curves)
     if chart.log_y and (values > 0).any():
         return decades(np.concatenate([curve.y for curve in curves]))
@@ -29,6 +32,8 @@ def y_range(chart: Chart, curves: list[Curve]) -> Limits:
         top = designs.max() + _BOUND_ROOM * span
         if values.max() > top:
             return designs.min() - 0.05 * span, top
+        if cropped:
+            return designs.min() - 0.05 * span, values.max() + 0.05 * span
     return None, None
 
 
@@ -103,6 +108,14 @@ def _tick_plainly(axis: Any, multiples: tuple[int, ...]) -> None:
     axis.set_major_locator(LogLocator(subs=multiples))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def _within(curve: Curve, x_limits: Limits) -> Curve:
+    """Without the heights of points whose lines do not reach between the limits."""
+    low, high = x_limits
+    first = max(curve.x[curve.x <= low], default=-np.inf) if low is not None else -np.inf
+    last = min(curve.x[curve.x >= high], default=np.inf) if high is not None else np.inf
+    return replace(curve, y=np.where((curve.x >= first) & (curve.x <= last), curve.y, np.nan))
 
 
 def _extent(chart: Chart, curves: list[Curve]) -> Array:

@@ -9,6 +9,7 @@ from hpbench.report.marks import DAGGER
 from hpbench.report.naming import Names
 from hpbench.report.words import point_text
 from hpbench.results.analysis import BOUND, DIGITAL, HYBRID, MIXED, Analysis
+from hpbench.scenario.document import ROLES
 from hpbench.scenario.figure import (
     SUM_RATE,
     fitted,
@@ -35,6 +36,7 @@ class View:
         self.analysis, manifest = analysis, analysis.manifest
         self._baseline = None if baseline is None else analysis.scheme(baseline)
         chosen = [*map(analysis.scheme, schemes)] or range(len(analysis.labels))
+        self._listed = bool(schemes)
         also = [] if self._baseline is None else [self._baseline]
         self.schemes = list(dict.fromkeys([*chosen, *also]))
         self.names = Names(analysis, self.schemes)
@@ -81,8 +83,8 @@ class View:
 
     @cached_property
     def featured(self) -> int:
-        """The point that the answer quotes: nearest 10 dB, the finest real phase shifters, and
-        the middle of any longer sweep. The rule does not look at the rates."""
+        """The point that the answer quotes: nearest 10 dB, the finest real phase shifters, the last
+        value of a scheme's option and the middle of any other sweep. It ignores the rates."""
 
         def distance(place: int) -> list[float]:
             absent = sum(not self.runs(scheme, place) for scheme in self.schemes)
@@ -92,8 +94,9 @@ class View:
         # The sizes count first, and the phase resolution last.
         for key in sorted(self.swept, key=lambda key: (key == "phase_bits", key == "snr_db")):
             values, rule = self.values(key), key_named(key).featured
-            middle = (len(values) - 1) // 2
-            distances[key] = {v: rule(v) if rule else abs(n - middle) for n, v in enumerate(values)}
+            # An option's first values, such as few iterations, would show a rival at its worst.
+            usual = len(values) - 1 if key.partition(".")[0] in ROLES else (len(values) - 1) // 2
+            distances[key] = {v: rule(v) if rule else abs(n - usual) for n, v in enumerate(values)}
         return min(range(len(self.points)), key=distance)
 
     @cached_property
@@ -133,5 +136,7 @@ class View:
 
     @cached_property
     def order(self) -> list[int]:
-        """Of every legend."""
+        """Of every legend: as the reader listed the schemes, or else by rank."""
+        if self._listed:
+            return self.schemes
         return [scheme for group in self.ranking(self.featured) for scheme in group]

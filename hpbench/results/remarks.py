@@ -51,7 +51,7 @@ def remarks(stored: Stored, name: str, metric: str = "") -> list[Remark]:
         for number in dict.fromkeys(numbers[numbers > 0].tolist()):
             indices, text = np.flatnonzero(numbers == number).tolist(), stored.texts[number]
             outcome = Outcome(outcomes[indices[0]])
-            cause = re.sub(r"\d[\d.e+-]*", "", headline(text)) if name == "message" else text
+            cause = re.sub(r"[\s-]|\d[\d.e+-]*", "", headline(text)) if name == "message" else text
             remark = found.setdefault(
                 (scheme, outcome, cause), Remark(scheme, outcome, text, point, [], metric=metric)
             )

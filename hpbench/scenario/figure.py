@@ -117,7 +117,7 @@ def fitted(
     points = shown_points(points)
     changes: dict[str, Any] = {}
     with within("y"):
-        changes["y"] = _one_of(figure.y, [SUM_RATE, *metrics], "The run does not measure")
+        changes["y"] = _one_of(figure.y, [SUM_RATE, *metrics], "The run's `metrics` do not list")
     for key in ("x", "curves"):
         if (name := getattr(figure, key)) is not None and (key, name) != ("curves", NONE):
             with within(key):

@@ -49,12 +49,16 @@ def color(value: object) -> str:
         return value
     from matplotlib import colors
 
+    if len(parts := _numbers(value)) == 3 and all(0 <= part <= 1 for part in parts):
+        return colors.to_hex((parts[0], parts[1], parts[2]))
     name = value.strip().lower() if isinstance(value, str) else ""
     if re.fullmatch(r"c\d", name):  # which otherwise depends on the caller's own settings
         name = list(colors.TABLEAU_COLORS)[int(name[1])]
     if name == NONE or re.fullmatch(r"c\d+", name) or not colors.is_color_like(name):
         choices = suggest(name, [*colors.CSS4_COLORS, *colors.TABLEAU_COLORS])
-        raise InputError(f'{shown(value)} is no colour like "#0072B2" or "red". {choices}')
+        raise InputError(
+            f'{shown(value)} is no colour like "#0072B2", "red" or [0, 0.4, 0.7]. {choices}'
+        )
     return name
 
 

@@ -141,6 +141,11 @@ def scheme_of(table: SchemeTable, registry: Registry, precoder: Choice | None = 
     return replace(scheme, label=label)
 
 
+def qualified(label: str, words: str) -> str:
+    """As in 'omp (wmmse stage, sub-connected)'."""
+    return f"{label[:-1]}, {words})" if " (" in label and label[-1] == ")" else f"{label} ({words})"
+
+
 def _bound(table: SchemeTable, registry: Registry) -> Scheme:
     for role in (role for role in ROLES if role != "bound"):
         if others := sorted(table.model_fields_set & {role, f"{role}_options"}):
@@ -166,13 +171,13 @@ def _design(table: SchemeTable, registry: Registry, precoder: Choice | None) -> 
     wideband = all(getattr(choice.entry.plugin, "wideband", False) for choice in choices.values())
     if table.digital is not None:
         choices["digital"] = _choice(table, registry, "digital", table.digital)
-        label += f", {choices['digital'].title} stage"
+        label = qualified(label, f"{choices['digital'].title} stage")
     elif not wideband and (stage := registry.default("digital stage")):
         choices[BAND_STAGE] = choose(stage, {})
     for role, whose in zip(WIRING_ROLES, ("", " users"), strict=True):
         choices[role] = _wiring(table, registry, choices, role)
         if canonical(choices[role].title) != canonical(_wirings(choices, role)[1][0]):
-            label += f", {choices[role].title}{whose}"
+            label = qualified(label, f"{choices[role].title}{whose}")
     return Scheme(label, choices)
 
 

@@ -90,7 +90,9 @@ def snr_db(value: object) -> float:
 
 
 def gigahertz(value: object) -> float:
-    return _within(value, 1e-9, 1e6, "a number of GHz above 0 and up to 1,000,000, such as 0.4")
+    return _within(
+        value, 1e-9, 1e6, "a number of GHz above 0 and up to 1,000,000, such as 0.4 or 28"
+    )
 
 
 def csi_error_db(value: object) -> float | str:

@@ -12,6 +12,7 @@ from hpbench.errors import counted
 from hpbench.interfaces.system import parse_shape
 from hpbench.scenario.keys import SHAPE_KEYS, Point
 from hpbench.scenario.points import Geometry, geometry_of
+from hpbench.scenario.schemes import BAND_STAGE, wirings_of
 from hpbench.scenario.values import STORED
 from hpbench.workflow.plan import Plan
 
@@ -28,6 +29,8 @@ def notices_about(plan: Plan, readers: Mapping[Geometry, ChannelReader]) -> list
     notices = [
         *plan.registry.notices(),
         *_about_designs(plan),
+        *_about_replaced_digital_parts(plan),
+        *_about_unlisted_wirings(plan),
         *_about_training(readers),
         *_about_powers(plan, readers),
         *_about_rounding(served),
@@ -44,6 +47,30 @@ def _about_designs(plan: Plan) -> Iterator[str]:
         for file in scheme.files if isinstance(scheme, DesignsScheme) else ():
             for name in file.real:
                 yield f"{name} in {file.path.name} is real. Was its imaginary part lost on the way?"
+
+
+def _about_replaced_digital_parts(plan: Plan) -> Iterator[str]:
+    combiners = plan.registry.of_kind("combiner")
+    able = ", ".join(entry.name for entry in combiners if getattr(entry.plugin, "wideband", False))
+    for scheme in plan.schemes if any(p["subcarriers"] > 1 for p in plan.points) else ():
+        if BAND_STAGE in scheme.choices and getattr(scheme.lead.entry.plugin, "wideband", False):
+            yield (
+                f"{scheme.label}: its own digital precoder is not scored on the band. The combiner "
+                f"{scheme.name_of('combiner')} is narrowband, so the {scheme.name_of(BAND_STAGE)} "
+                f"stage replaces it. To keep it, name a wideband combiner: {able}."
+            )
+
+
+def _about_unlisted_wirings(plan: Plan) -> Iterator[str]:
+    """A scenario's key is `architecture`, and so it is an easy slip in a class."""
+    for entry in (choice.entry for scheme in plan.schemes for choice in scheme.choices.values()):
+        meant = getattr(entry.plugin, "architecture", None)
+        known = isinstance(meant, str) and plan.registry.get("architecture", meant)
+        if known and known.name not in wirings_of(entry):
+            yield (
+                f'The {entry.kind} {entry.name} sets architecture = "{meant}", which does nothing: '
+                f'it is run as {wirings_of(entry)[0]}. Write architectures = ("{meant}",).'
+            )
 
 
 def _about_training(readers: Mapping[Geometry, ChannelReader]) -> Iterator[str]:
