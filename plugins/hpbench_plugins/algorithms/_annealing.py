@@ -226,14 +226,25 @@ def nearest_in_polygon(values: Array, phase_bits: int | None) -> Array:
         return np.asarray(values * (1 / np.maximum(np.abs(values), 1.0)))
     if phase_bits == 1:
         return np.asarray(values.real.clip(-1.0, 1.0))
+    if phase_bits == 2:  # a square, which is turned upright
+        return np.asarray(as_real(values * (1 + 1j)).clip(-1.0, 1.0).view(complex) * (0.5 - 0.5j))
     sides = 2**phase_bits
-    side = (np.angle(values) * (sides / (2 * np.pi)) + sides).astype(np.intp) & (sides - 1)
-    normal = _normals(sides).take(side)
+    normal = _normals(sides).take(_nearest_side(values, sides))
     turned: Array = values * normal.conj()
     np.minimum(turned.real, np.cos(np.pi / sides), out=turned.real)
     np.clip(turned.imag, -np.sin(np.pi / sides), np.sin(np.pi / sides), out=turned.imag)
     turned *= normal
     return turned
+
+
+def _nearest_side(values: Array, sides: int) -> Array:
+    if sides > 8:
+        return (np.angle(values) * (sides / (2 * np.pi)) + sides).astype(np.intp) & (sides - 1)
+    # Three comparisons tell the octant, in a fraction of the time of an arctangent.
+    below, left = values.imag < 0, values.real < 0
+    odd_quadrant = below ^ left
+    second_half = odd_quadrant ^ (np.abs(values.imag) > np.abs(values.real))
+    return np.asarray(below * np.uint8(4) + odd_quadrant * np.uint8(2) + second_half)
 
 
 def _own_blocks(matrices: Array, users: int) -> Array:

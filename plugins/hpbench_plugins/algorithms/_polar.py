@@ -70,7 +70,7 @@ def _gram(matrices: Array) -> Array:
     if matrices.dtype == complex:
         return np.asarray(matrices @ hermitian(matrices))
     # The copy keeps NumPy from a BLAS routine that is slower at these sizes.
-    return np.asarray(matrices @ matrices.mT.copy())
+    return np.asarray(matrices @ matrices.copy().mT)
 
 
 def _affine(matrices: Array, scale: float, shift: float) -> Array:

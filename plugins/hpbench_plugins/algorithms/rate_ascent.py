@@ -48,7 +48,7 @@ class RateAscentOptions(Options):
         None,
         ge=0,
         description="Steps of both ends together, after the rounds. Left out: 24; 8 at one bit; "
-        "48 at two or three bits. 0 gives the design of release 0.1.0.",
+        "32 at two or three bits. 0 gives the design of release 0.1.0.",
         json_schema_extra={"earlier": 0},
     )
     max_subcarriers: int = Field(
@@ -145,7 +145,7 @@ def _schedule(options: RateAscentOptions, system: System) -> tuple[int, int]:
     """The rounds and the refinements."""
     # A coarse grid has the most local maxima to get past.
     coarse = system.phase_bits in (2, 3)
-    rounds, refinements = 8 if options.refinements == 0 else 2, 48 if coarse else 24
+    rounds, refinements = 8 if options.refinements == 0 else 2, 32 if coarse else 24
     if system.phase_bits == 1:
         # Which streams to drop matters most here, and only the rounds decide that.
         rounds, refinements = 8 * min(system.streams, 4), 8
