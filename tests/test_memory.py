@@ -1,10 +1,13 @@
-"""A job's memory does not grow with the paths."""
+"""A job's memory does not grow with the paths, and does not outlast it."""
 
+import gc
 import tracemalloc
 
 import numpy as np
+import pytest
 
 from hpbench.channels.store import Header
+from hpbench.evaluation.channels import Channels
 from support import drawn, rates_of, scenario_file, system_of
 
 
@@ -27,3 +30,15 @@ def test_running_out_of_memory_gets_one_message(cli, monkeypatch):
 
     monkeypatch.setattr("hpbench.channels.store.ChannelSet.survey", exhausted)
     assert "Use fewer --workers" in cli("compare", scenario_file("bd"), status=2).output
+
+
+@pytest.mark.parametrize("band", [{}, {"subcarriers": 3, "bandwidth_ghz": 1}])
+def test_a_jobs_channels_are_freed_without_the_garbage_collector(band):
+    system = system_of(**band)
+    gc.collect()
+    gc.disable()
+    try:
+        assert np.isfinite(rates_of("cwap", system, drawn(system, 2), [(3, 10)])).all()
+        assert not [each for each in gc.get_objects() if type(each) is Channels]
+    finally:
+        gc.enable()

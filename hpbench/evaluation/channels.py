@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -71,7 +71,7 @@ class Channels:
         """Which one of a wider band this is, if it is only one."""
         self.forming_seconds = 0.0
         """What `matrices` took, which is no plugin's doing."""
-        self._form_matrices = form_matrices
+        self._form_matrices = cache(form_matrices)
 
     @classmethod
     def of(cls, block: Block, system: System, shared: bool = False) -> "Channels":
@@ -97,20 +97,25 @@ class Channels:
         self.forming_seconds = time.perf_counter() - start
         return matrices
 
-    @cached_property
+    @property
     def centre(self) -> "Channels":
-        return self.only(self.system.subcarriers // 2) if self.system.subcarriers > 1 else self
+        return self._centre if self.system.subcarriers > 1 else self
+
+    @cached_property
+    def _centre(self) -> "Channels":
+        return self.only(self.system.subcarriers // 2)
 
     def only(self, k: int) -> "Channels":
         """One subcarrier, as a band of one."""
-        paths = self.paths
+        # Nothing in it refers to self, since a cycle would keep the matrices long after the job.
+        paths, form_band = self.paths, self._form_matrices
         if paths is not None and paths.delays is not None:
             turn = np.exp(-2j * np.pi * self.system.offsets_hz[k] * paths.delays)
             paths = replace(paths, gains=frozen(paths.gains * turn))
         return Channels(
             replace(self.system, subcarriers=1),
             map_arrays(self.low_rank, lambda array: array[:, k : k + 1]),
-            lambda: self.matrices[:, k : k + 1],
+            lambda: form_band()[:, k : k + 1],
             paths,
             self.low_rank_seconds / self.system.subcarriers,
             k,
