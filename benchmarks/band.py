@@ -39,15 +39,21 @@ def slow_seconds(out, index):
 
 
 def altmin_ofdm(folder):
-    fast, slow = [], []
+    scenario, fast, fixed, slow = ROOT / "benchmarks" / "altmin-ofdm.toml", [], [], []
     for indices in np.arange(ROUNDS * LITERAL_REALIZATIONS).reshape(ROUNDS, -1).tolist():
-        cost = compared(folder, ROOT / "benchmarks" / "altmin-ofdm.toml", workers=1)
-        fast.append(cost.seconds / REALIZATIONS)
+        cost = compared(folder, scenario, workers=1)
+        fast.append(cost.seconds)
+        fixed.append(compared(folder, scenario, "--realizations=2", workers=1).seconds)
         slow.append(np.mean([slow_seconds(cost.out, index) for index in indices]))
-    detail = f"{1000 * np.mean(fast):.0f} ms a realisation against {1000 * np.mean(slow):.0f} ms"
-    what = "AltMin's OFDM setting: speed against the literal loop"
-    detail += f"; {ratios(slow, fast)}"
-    yield Figure(what, np.mean(slow) / np.mean(fast), "×", at_least=6, detail=detail)
+    # The loop's time has no start and no report in it, so the first is the like comparison.
+    net, whole = np.subtract(fast, fixed) / (REALIZATIONS - 2), np.divide(fast, REALIZATIONS)
+    for what, ours, target in (
+        ("AltMin's OFDM setting: speed against the literal loop", net, 6),
+        ("The same, with hpbench's start and report", whole, None),
+    ):
+        detail = f"{1000 * ours.mean():.0f} ms a realisation against {1000 * np.mean(slow):.0f} ms"
+        detail += f"; {ratios(slow, ours)}"
+        yield Figure(what, np.mean(slow) / ours.mean(), "×", at_least=target, detail=detail)
 
 
 def many_subcarriers(folder):

@@ -5,6 +5,7 @@
 Speeds are ratios within this one run. Keep the machine otherwise idle. Needs Linux or macOS.
 """
 
+import compileall
 import sys
 import tempfile
 import time
@@ -18,6 +19,7 @@ import growth
 import headline
 import matlab_bridge
 import table
+from measure import ROOT
 
 PARTS = {
     "headline": headline.figures,
@@ -35,6 +37,9 @@ PARTS = {
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):
         sys.exit(f"There is no part {unknown.pop()}. The parts are: {', '.join(PARTS)}.")
+    # As pip does for the release. Under PYTHONDONTWRITEBYTECODE each process would compile anew.
+    for package in ("hpbench", "plugins"):
+        compileall.compile_dir(ROOT / package, quiet=1)
     for name in sys.argv[1:] or PARTS:
         start = time.perf_counter()
         with tempfile.TemporaryDirectory() as scratch:
