@@ -11,7 +11,7 @@ from scipy.io import savemat
 from hpbench.channels.store import ChannelSet
 
 OCTAVE = Path(__file__).parent / "data" / "octave"
-# Written by format version 1, and never to be made again: every later version must open them.
+# Written by each format version, and never to be made again: later versions must open them.
 FORMATS = Path(__file__).parent / "data" / "formats"
 PATHS = FORMATS / "channels-v1-paths.h5"
 MATRICES = FORMATS / "channels-v1-matrices.h5"
