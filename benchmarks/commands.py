@@ -20,7 +20,7 @@ def scenarios(folder):
     release, quickstart = installed_release(folder), SCENARIOS / "quickstart.toml"
     same = tomllib.loads(quickstart.read_text(encoding="utf-8")) | {"scheme": RELEASED_SCHEMES}
     runs = ((quickstart, release), (same, None), (quickstart, None))
-    rounds = [[compared(folder, s, release=r).seconds for s, r in runs] for _ in range(2)]
+    rounds = [[compared(folder, s, release=r).seconds for s, r in runs] for _ in range(5)]
     slow, *ours = np.transpose(rounds)
     for which, fast in zip(
         ("with the release's schemes", "with all of today's"), ours, strict=True

@@ -8,7 +8,7 @@ from table import Figure
 SCENARIO = ROOT / "benchmarks" / "headline.toml"
 SNRS = {10 ** (snr_db / 10): snr_db for snr_db in range(-20, 21, 5)}
 REALIZATIONS = 1000
-ROUNDS = 2
+ROUNDS = 3
 
 
 def slow_seconds(out, index):

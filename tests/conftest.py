@@ -35,7 +35,7 @@ def cli(tmp_path, monkeypatch):
 def no_figures(monkeypatch):
     """Drawing takes most of a small run's time, and most tests look only at the numbers."""
     monkeypatch.setattr("hpbench.report.writing.charts_of", lambda view: [])
-    monkeypatch.setattr("hpbench.report.writing._USUAL_FIGURES", 0)
+    monkeypatch.setattr("hpbench.workers.processes._PRELOADED", 0)
 
 
 @pytest.fixture

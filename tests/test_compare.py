@@ -9,6 +9,7 @@ import pytest
 
 import hpbench
 from hpbench import InputError, Notice, compare, load_results
+from hpbench.workflow.folder import CACHE
 from support import (
     DATA,
     PRECODERS,
@@ -155,3 +156,15 @@ def test_help_imports_nothing_heavy():
 
 def test_the_version(cli):
     assert hpbench.__version__ in cli("--version").output
+
+
+def test_a_short_run_is_shared_out_by_snr_only_where_no_work_is_lost(tmp_path):
+    def run(scheme, count):
+        out = tmp_path / f"{scheme}-{count}"
+        results = compare(scenario(scheme, snr_db=[0, 5, 10], realizations=count), out=out)
+        rates = [results.values(results.schemes[0], snr_db=snr)[:6] for snr in (0, 5, 10)]
+        return len([*out.glob(f"{CACHE}/*/*.npz")]), rates
+
+    (jobs, rates), (whole, same) = run("cwap", 50), run("cwap", 6)
+    assert (jobs, whole, run("bd", 50)[0]) == (3, 1, 1)
+    np.testing.assert_allclose(rates, same, rtol=1e-9)

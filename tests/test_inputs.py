@@ -128,7 +128,7 @@ def beside_libraries(folder):
         patch.syspath_prepend(folder / "source")
         patch.syspath_prepend(folder / "site-packages")
         patch.setattr("hpbench.report.writing.charts_of", lambda view: [])
-        patch.setattr("hpbench.report.writing._USUAL_FIGURES", 0)
+        patch.setattr("hpbench.workers.processes._PRELOADED", 0)
         yield patch
     for name in ("editable", "from_source", "published"):
         sys.modules.pop(name, None)

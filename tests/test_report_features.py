@@ -43,7 +43,7 @@ class Broken(Metric):
 def run(folder, document, plugins=()):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("hpbench.report.writing.charts_of", lambda view: [])
-        patch.setattr("hpbench.report.writing._USUAL_FIGURES", 0)
+        patch.setattr("hpbench.workers.processes._PRELOADED", 0)
         return compare(document, out=folder, plugins=plugins, workers=1)
 
 

@@ -26,7 +26,7 @@ EXAMPLE = DOCS / "examples" / "resolutions.toml"
 def results(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("hpbench.report.writing.charts_of", lambda view: [])
-        patch.setattr("hpbench.report.writing._USUAL_FIGURES", 0)
+        patch.setattr("hpbench.workers.processes._PRELOADED", 0)
         return compare(EXAMPLE, out=tmp_path_factory.mktemp("styles"), realizations=3, workers=1)
 
 

@@ -7,7 +7,7 @@ import secrets
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from importlib import metadata
 from pathlib import Path
 
@@ -120,9 +120,17 @@ def digest_of(files: Iterable[Path]) -> str:
     return hashlib.sha256(b"".join(sorted(set(parts)))).hexdigest()
 
 
-def _nodes(path: Path) -> Iterator[ast.AST]:
+def _nodes(path: Path) -> list[ast.AST]:
+    """Its import statements and constants."""
+    return _parsed(path.read_bytes())
+
+
+@lru_cache(maxsize=256)  # the built-ins share most of their helpers
+def _parsed(source: bytes) -> list[ast.AST]:
     with suppress(SyntaxError, ValueError):
-        yield from ast.walk(ast.parse(path.read_bytes()))
+        nodes = ast.walk(ast.parse(source))
+        return [n for n in nodes if isinstance(n, ast.Import | ast.ImportFrom | ast.Constant)]
+    return []
 
 
 def _imports(name: str, path: Path) -> Iterator[str]:

@@ -1,12 +1,6 @@
 """What workers are asked to draw. Naming these loads no matplotlib in the process that asks."""
 
-from importlib import import_module
-
 from hpbench.report.chart import Chart
-
-
-def load_drawing() -> None:
-    import_module("hpbench.report.drawing")
 
 
 def render(chart: Chart, formats: list[str]) -> tuple[dict[str, bytes], list[str]]:

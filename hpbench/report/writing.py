@@ -12,7 +12,7 @@ from hpbench.report.chart_data import data_rows
 from hpbench.report.charts import chart_named, charts_of
 from hpbench.report.latex import latex_table
 from hpbench.report.page import page
-from hpbench.report.tasks import load_drawing, render
+from hpbench.report.tasks import render
 from hpbench.report.view import View
 from hpbench.results.sheets import write_csv
 from hpbench.workers.processes import WorkerPool
@@ -21,13 +21,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DEFAULT_FORMATS = ("png", "pdf")
-_USUAL_FIGURES = 4
-
-
-def prepare_to_draw(pool: WorkerPool) -> None:
-    """Let idle workers load matplotlib while the results are gathered."""
-    for _ in range(min(pool.size, _USUAL_FIGURES)):
-        pool.run(load_drawing)
 
 
 def write_report(

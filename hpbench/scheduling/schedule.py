@@ -114,12 +114,18 @@ class Schedule:
         """Schemes take turns on the same channels, so that a worker can keep their SVD."""
         for _, windows in groupby(self._windows(), key=lambda w: (w[0].users_code, w[1])):
             parts = [
-                (series, settings, start + members)
+                (series, some, start + members)
                 for series, start, todo, _ in windows
                 for settings, members in rectangles(todo, series.job_size)
+                for some in self._shares(series, settings, members)
             ]
             systems = {s: n for n, s in enumerate(dict.fromkeys(p[0].system for p in parts))}
             yield from sorted(parts, key=lambda part: (part[2][0], systems[part[0].system]))
+
+    def _shares(self, series: Series, settings: Array, members: Array) -> list[Array]:
+        """A run of a few large batches would end with one worker busy and the rest idle."""
+        few_and_large = self.realizations <= 2 * WINDOW and len(members) >= WINDOW // 2
+        return series.independent_parts(settings) if few_and_large else [settings]
 
     def _jobs(self) -> Iterator[tuple[Series, Job]]:
         for series, settings, indices in self._parts():

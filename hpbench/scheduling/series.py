@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from hpbench.channels.reader import ChannelReader
 from hpbench.interfaces.kinds import takes_batches
 from hpbench.interfaces.system import System
@@ -56,6 +58,16 @@ class Series:
         return sorted(
             {c.entry.module for c in self.choices.values() if not c.entry.origin.built_in}
         )
+
+    def independent_parts(self, settings: Array) -> list[Array]:
+        """These settings, in groups that share no work."""
+        lead = self.choices.get("precoder") or self.choices["bound"]
+        # An instance may decide on `ignores_snr`, and a user's is made only in a worker.
+        plugin = lead.entry.plugin(**lead.given) if lead.entry.origin.built_in else None
+        if getattr(plugin, "ignores_snr", True):
+            return [settings]
+        snrs = np.array([self.settings[n].snr_db for n in settings])
+        return [settings[snrs == snr] for snr in np.unique(snrs)]
 
     @property
     def job_size(self) -> int:

@@ -18,6 +18,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -28,6 +29,7 @@ from hpbench.workers.worker import receive, send
 
 Result = TypeVar("Result")
 
+_PRELOADED = 4
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
     "from hpbench.workers.worker import serve; serve()"
@@ -147,6 +149,11 @@ class WorkerPool:
         """For hpbench's own work, which no plugin's result depends on."""
         return self.submit(lambda worker: worker.call(partial(unrecorded, task)))
 
+    def preload(self, module: str) -> None:
+        """Let a few idle workers import what they will need, while this process is busy."""
+        for _ in range(min(self.size, _PRELOADED)):
+            self.run(partial(_load, module))
+
     def __enter__(self) -> Self:
         return self
 
@@ -154,6 +161,10 @@ class WorkerPool:
         for worker in self._workers:
             worker.stop(for_good=True)
         self._threads.shutdown(cancel_futures=True)
+
+
+def _load(module: str) -> None:
+    import_module(module)
 
 
 def available_cores() -> int:

@@ -17,7 +17,7 @@ from hpbench.files import require_disk
 from hpbench.registry.catalog import PluginSource
 from hpbench.registry.records import InputRecords
 from hpbench.report.view import View
-from hpbench.report.writing import prepare_to_draw, write_report
+from hpbench.report.writing import write_report
 from hpbench.results import sheets
 from hpbench.results.analysis import Analysis
 from hpbench.results.manifest import Manifest
@@ -132,7 +132,7 @@ def run(plan: Plan, folder: Path, how: Execution) -> Iterator[None]:
         plan = replace(plan, schemes=with_copies(plan.schemes, folder, sets, plan.realizations))
         with staged(folder, with_results=True) as stage:
             manifest, series = compute(plan, sets, folder / CACHE, backend, how, inputs)
-            prepare_to_draw(pool)
+            pool.preload("hpbench.report.drawing")
             write_results(stage / FILE_NAME, manifest, series)
             with open_results(stage) as stored:
                 analysis = Analysis(stored)
@@ -153,6 +153,7 @@ def engines(plan: Plan, how: Execution) -> Iterator[tuple[WorkerPool, Backend]]:
     with ExitStack() as stack:
         pool = stack.enter_context(WorkerPool(how.workers))
         if how.scheduler is None:
+            pool.preload(LocalBackend.__module__)
             yield pool, LocalBackend(pool)
         else:
             client = stack.enter_context(connect(how.scheduler))
