@@ -15,6 +15,8 @@ from hpbench.toolbox import Array, quantize
 
 # Wide enough for single precision. What is inside it is snapped, so it buys nothing.
 TOLERANCE = 1e-6
+# So many at a time stay in the processor's cache.
+_CACHE_ENTRIES = 2**14
 
 
 @dataclass(frozen=True)
@@ -88,8 +90,9 @@ def legal_analog(analog: Array, end: End, name: str, antennas_key: str, bits: in
 
 def _exactly_legal(analog: Array, bits: int | None) -> bool:
     """The usual case, with no angles taken: scaled grid points are the roots of z^levels = 1."""
-    for member in analog:  # one at a time stays in the processor's cache
-        power = member * np.sqrt(analog.shape[-2])
+    step = max(1, _CACHE_ENTRIES // analog[0].size)
+    for start in range(0, len(analog), step):
+        power = analog[start : start + step] * np.sqrt(analog.shape[-2])
         for _ in range(bits or 0):
             power *= power
         if not bits:

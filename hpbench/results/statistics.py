@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from hpbench.toolbox import Array
 
@@ -21,6 +20,8 @@ def mean_of(values: Array) -> Array:
 
 
 def estimate(values: Array) -> Estimate:
+    from scipy.special import stdtrit  # slow to import, and the workers would wait for it
+
     mean, count = mean_of(values), (~np.isnan(values)).sum(-1)
     freedom = np.where(count > 1, count - 1, np.nan)
     variance = np.nansum((values - mean[..., None]) ** 2, axis=-1) / freedom

@@ -21,16 +21,16 @@ def analog_columns(channels: LowRank, chains: int, gain: float) -> Array:
     basis = hermitian(right)
     antennas = right.shape[-1]
     core = (values[..., None] ** 2 * np.eye(values.shape[-1])).astype(complex)
-    columns = []
-    for _ in range(chains):
+    columns = np.empty((len(values), values.shape[1], chains, antennas), complex)
+    for m in range(chains):
         top = basis @ np.linalg.eigh(core).eigenvectors[..., -1:]
         column = unit_modulus(_first_entry_positive(top)) * antennas**-0.5
-        columns.append(column[..., 0])
+        columns[:, :, m] = column[..., 0]
         # Sherman-Morrison: Q gains one term with each column.
         seen = right @ column
         pull = core @ seen
         core = core - pull @ hermitian(pull) * (gain / (1 + gain * (hermitian(seen) @ pull).real))
-    return np.stack(columns, axis=-1).swapaxes(1, 2).reshape(len(values), antennas, -1)
+    return np.ascontiguousarray(columns.reshape(len(values), -1, antennas).mT)
 
 
 def _first_entry_positive(vectors: Array) -> Array:

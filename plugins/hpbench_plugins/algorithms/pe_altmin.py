@@ -54,7 +54,7 @@ def pe_altmin(target: Array, start: Array, options: PeOptions, subcarriers: int 
     ) -> tuple[tuple[Array, ...], Array]:
         each = overlap.reshape(len(overlap), subcarriers, -1, overlap.shape[-1])
         weights = polar_factor(each).reshape(overlap.shape)
-        overlap, power = project_phases(target, weights, subcarriers)
+        overlap, power = project_phases(target, weights)
         # The error less the constant ‖T‖².
         flat = (part.reshape(len(part), -1) for part in (overlap, weights))
         error = (power - 2 * np.vecdot(*flat).real) / subcarriers
