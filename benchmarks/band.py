@@ -10,7 +10,7 @@ from hpbench import System
 SNRS = {10 ** (snr_db / 10): snr_db for snr_db in range(-15, 11, 5)}
 SIZES = {"users": 1, "bs_antennas": 144, "user_antennas": 36, "rf_chains": 5, "streams": 4}
 OFDM = System(**SIZES, subcarriers=128, bandwidth_ghz=2)
-REALIZATIONS, LITERAL_REALIZATIONS, ROUNDS = 200, 6, 2
+REALIZATIONS, LITERAL_REALIZATIONS, ROUNDS = 200, 6, 5
 SUBCARRIERS_IN_ALL = 2048
 # With a fixed count of iterations, time shows the cost of size alone.
 FEW = {"max_iterations": 10}
